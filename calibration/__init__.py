@@ -1,0 +1,1 @@
+"""Finds a rig from captures of a board, and judges it."""

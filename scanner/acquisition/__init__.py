@@ -1,0 +1,1 @@
+"""Plays a sequence on a projector in step with a camera."""

@@ -1,0 +1,13 @@
+"""The photographs of one sequence."""
+
+from dataclasses import dataclass
+
+from scanner.arrays import Array
+from scanner.patterns.sequence import Sequence
+
+
+@dataclass(frozen=True, eq=False)
+class Capture:
+    sequence: Sequence
+    frames: Array  # (frames, H, W) grey, uint8 or uint16
+    colour: Array | None = None  # (H, W, 3) uint8 RGB picture of the scene, where the camera gave colour

@@ -1,0 +1,1 @@
+"""The DMD catalogue, and the drivers behind the Projector and Camera protocols."""

@@ -1,0 +1,103 @@
+"""What acquisition asks of a projector and of a camera. Faults are raised as `DeviceError`."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Protocol
+
+from scanner.arrays import Array
+from scanner.devices.dmd import Dmd
+from scanner.patterns.images import Pattern
+from scanner.progress import Progress, silent
+
+
+@dataclass(frozen=True)
+class ProjectorLimits:
+    """What a projector needs in order to show a given list of patterns."""
+
+    min_exposure_us: float = 0.0
+    min_dark_us: float = 0.0
+    frame_period_us: float | None = None  # for video: exposures are whole multiples of this
+
+
+@dataclass(frozen=True)
+class Timing:
+    """Each pattern is lit for `exposure_us`; darkness follows for `dark_us`, while the camera reads out."""
+
+    exposure_us: float
+    dark_us: float
+
+
+class Projector(Protocol):
+    @property
+    def dmd(self) -> Dmd: ...
+
+    @property
+    def triggers_camera(self) -> bool:
+        """Whether `play` works. If not, the host steps through the patterns with `show`."""
+
+    def limits(self, patterns: list[Pattern]) -> ProjectorLimits: ...
+
+    def load(self, patterns: list[Pattern], timing: Timing, progress: Progress = silent) -> None:
+        """Make the patterns ready. Loading the same images again does not send them again."""
+
+    def play(self) -> None:
+        """Start one pass, with one trigger pulse a pattern, and return without waiting for its end."""
+
+    def show(self, index: int) -> None:
+        """Hold one loaded pattern until the next call."""
+
+    def stop(self) -> None:
+        """End a pass or a held pattern. Raises if the device reports that the pass went wrong."""
+
+    def rest(self) -> None:
+        """Turn the light off and idle the mirrors, for the time between scans."""
+
+    def close(self) -> None:
+        """Rest and release the device. May be repeated, and does not raise if the device has gone."""
+
+
+class Trigger(StrEnum):
+    HARDWARE = "hardware"
+    SOFTWARE = "software"
+    FREE_RUN = "free-run"
+
+
+@dataclass(frozen=True)
+class CameraInfo:
+    name: str
+    width: int
+    height: int
+    bits: int  # values run from 0 to 2^bits - 1
+    min_exposure_us: float
+    max_exposure_us: float
+    readout_us: float  # from the end of one exposure until the next may start
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    image: Array  # (H, W) or RGB (H, W, 3), uint8 or uint16; the caller's own copy
+    frame_id: int | None = None
+    timestamp_ns: int | None = None
+    complete: bool = True
+
+
+class Camera(Protocol):
+    @property
+    def info(self) -> CameraInfo: ...
+
+    def set_exposure_us(self, exposure_us: float) -> float:
+        """Returns the exposure that the camera took up."""
+
+    def arm(self, trigger: Trigger, buffer_count: int) -> None:
+        """Start streaming, with no earlier frame left in the queue."""
+
+    def trigger(self) -> None:
+        """Send a software trigger."""
+
+    def fetch(self, timeout_s: float) -> Frame | None:
+        """The oldest waiting frame, whole or not, or None if none came in time."""
+
+    def disarm(self) -> None: ...
+
+    def close(self) -> None:
+        """Release the device. May be repeated, and does not raise if the device has gone."""

@@ -1,0 +1,55 @@
+"""Results appear whole or not at all."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from scanner.errors import InputError, ScannerError
+
+
+def _hidden_beside(path: Path) -> Path:
+    return path.with_name(f".partial-{secrets.token_hex(4)}{path.suffix}")
+
+
+def _cannot_write(path: Path, error: OSError) -> ScannerError:
+    return ScannerError(
+        f"Cannot write {path}: {error.strerror or error}. Free space, or choose another place."
+    )
+
+
+@contextmanager
+def whole_file(path: Path) -> Iterator[Path]:
+    """Gives a hidden path with the same extension to write to, which then replaces `path` in one step."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Give the name of a file to write.")
+    partial = _hidden_beside(path)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield partial
+        with partial.open("rb+") as written:
+            os.fsync(written.fileno())
+        partial.replace(path)
+    except OSError as error:
+        raise _cannot_write(path, error) from error
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+@contextmanager
+def whole_folder(path: Path) -> Iterator[Path]:
+    """Gives a hidden folder to fill, which then becomes `path`. That must be absent or empty."""
+    partial = _hidden_beside(path.absolute())
+    try:
+        partial.mkdir(parents=True)
+        yield partial
+        if path.is_dir():
+            path.rmdir()
+        partial.rename(path)
+    except OSError as error:
+        raise _cannot_write(path, error) from error
+    finally:
+        shutil.rmtree(partial, ignore_errors=True)

@@ -1,0 +1,1 @@
+"""Lenses, rigid transforms and the rig that joins a camera to a projector."""

@@ -1,0 +1,42 @@
+"""A calibrated camera and projector."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from scanner.geometry.lens import Lens
+from scanner.geometry.transform import Transform
+from scanner.patterns.sequence import Axis
+
+
+@dataclass(frozen=True)
+class CameraNoise:
+    """The variance of a pixel's value, in grey levels squared: dark_variance + gain * value."""
+
+    dark_variance: float
+    gain: float
+
+
+@dataclass(frozen=True, eq=False)
+class Rig:
+    camera: Lens
+    projector: Lens
+    projector_from_camera: Transform
+    camera_noise: CameraNoise | None = None  # None: estimated from each capture
+    calibration: Mapping[str, Any] = field(default_factory=dict)  # when and how it was made, as plain JSON
+
+    @property
+    def baseline_mm(self) -> float:
+        return float(np.linalg.norm(self.projector_from_camera.translation))
+
+    @property
+    def depth_axis(self) -> Axis:
+        """The projector axis along which depth moves a point most, and so the one to code."""
+        translation, forward = (
+            self.projector_from_camera.translation,
+            self.projector_from_camera.rotation[:, 2],
+        )
+        along_x, along_y = np.abs(translation[:2] * forward[2] - translation[2] * forward[:2])
+        return "x" if along_x * self.projector.fx >= along_y * self.projector.fy else "y"

@@ -1,0 +1,1 @@
+"""What is projected: the sequence description, the presets and the pattern images."""

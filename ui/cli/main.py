@@ -1,0 +1,61 @@
+"""Builds the command from the modules in `commands`, and turns errors into messages and exit statuses."""
+
+import pkgutil
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from scanner import __version__
+from scanner.errors import InputError, ScannerError
+from ui.cli import commands
+from ui.cli.output import complain
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"fringescan {__version__}")
+        raise typer.Exit
+
+
+def _fringescan(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """A structured-light 3D scanner. Start with: fringescan scan -o demo"""
+
+
+def build_app() -> typer.Typer:
+    """Each module in `commands` defines one function, which has the module's name and is the command."""
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    )
+    app.callback()(_fringescan)
+    for module in pkgutil.iter_modules(commands.__path__):
+        app.command()(getattr(import_module(f"{commands.__name__}.{module.name}"), module.name))
+    return app
+
+
+def run(arguments: list[str]) -> int:
+    """Run a command line and return its exit status."""
+    try:
+        build_app()(arguments, prog_name="fringescan")
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except ScannerError as error:
+        complain(str(error), as_json="--json" in arguments)
+        return 2 if isinstance(error, InputError) else 1
+    except MemoryError:
+        complain("Out of memory. Close other programs, or use smaller input.", as_json="--json" in arguments)
+        return 1
+    return 0
+
+
+def main() -> None:
+    sys.exit(run(sys.argv[1:]))
