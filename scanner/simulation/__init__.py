@@ -1,0 +1,1 @@
+"""Scenes with exact truth, and the virtual rig that photographs them."""
