@@ -1,0 +1,60 @@
+"""The proof that a pass gave exactly one whole frame a pattern."""
+
+from itertools import pairwise
+from statistics import median
+
+from scanner.devices.protocols import Frame
+from scanner.errors import DeviceError
+
+_ADVICE = {
+    "no": "Check the trigger wire, and the trigger's mode, line and edge in the set-up file.",
+    "dropped": "Lengthen camera.readout_ms in the set-up file, and give the camera a port of its own.",
+    "extra": "Look for noise on the trigger wire, and shield or shorten it.",
+    "stale": "Check that nothing else triggers the camera, and lengthen projector.latency_ms for video.",
+    "incomplete": "Check the camera's cable; raise the USB memory limit or the network's packet size.",
+    "mistimed": "Look for noise on the trigger wire. If the camera's clock is at fault, "
+    "set trigger.check_timestamps = false.",
+}
+_TIMING_TOLERANCE = 0.25  # of the interval between triggers
+
+
+class FrameFault(DeviceError):
+    """A pass that may have slipped. It is played again, or else fails; it never becomes a capture."""
+
+    def __init__(self, kind: str, detail: str) -> None:
+        super().__init__(f"{kind.capitalize()} frame: {detail}. {_ADVICE[kind]}")
+        self.kind = kind
+
+
+def check_next(frame: Frame, previous: Frame | None, place: str) -> None:
+    """Raise unless `frame` is whole and is the very next that the camera exposed after `previous`."""
+    if not frame.complete:
+        raise FrameFault("incomplete", f"{place} arrived in part")
+    if previous is None:
+        return
+    if frame.frame_id is not None and previous.frame_id is not None:
+        step = frame.frame_id - previous.frame_id
+        # GigE Vision counts 1 to 65535 and starts again; other cameras wrap to 0.
+        wrapped = previous.frame_id in (2**16 - 1, 2**32 - 1) and frame.frame_id in (0, 1)
+        if step != 1 and not wrapped:
+            kind = "dropped" if step > 1 else "extra" if step == 0 else "stale"
+            raise FrameFault(kind, f"the id of {place} is {frame.frame_id}, after {previous.frame_id}")
+
+
+def check_timestamps(frames: list[Frame], evenly: bool) -> None:
+    """Raise unless time moves on from frame to frame, and does so `evenly` if a clock drove the triggers.
+
+    A missed trigger and a stray one in the same pass leave the count and the ids right. Only ratios are
+    used, since cameras disagree on the length of a tick.
+    """
+    times = [frame.timestamp_ns for frame in frames if frame.timestamp_ns is not None]
+    if len(times) < max(2, len(frames)):
+        return
+    intervals = [later - earlier for earlier, later in pairwise(times)]
+    usual = median(intervals)
+    for number, interval in enumerate(intervals, start=2):
+        if interval <= 0:
+            raise FrameFault("stale", f"frame {number} is no newer than the one before it")
+    for number, interval in enumerate(intervals if evenly else (), start=2):
+        if abs(interval - usual) > _TIMING_TOLERANCE * usual:
+            raise FrameFault("mistimed", f"frame {number} came after {interval / usual:.2g} trigger periods")

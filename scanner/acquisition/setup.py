@@ -1,0 +1,164 @@
+"""The set-up file: which projector, camera, trigger and rig make up a scanner."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+
+from scanner.devices.dmd import DEFAULT_DMD, find_dmd
+from scanner.devices.protocols import Trigger
+from scanner.files.atomic import whole_file
+
+
+def _name(given: Any) -> Any:
+    return given.strip().lower().replace("_", "-").replace(" ", "-") if isinstance(given, str) else given
+
+
+def _path(given: Any) -> Any:
+    """A file written on Windows names its neighbours with backslashes."""
+    return given.replace("\\", "/") if isinstance(given, str) else given
+
+
+def _listed(given: Any) -> Any:
+    return [given] if isinstance(given, int | float) else given
+
+
+_AnyCase = BeforeValidator(_name)
+_File = Annotated[Path, BeforeValidator(_path)]
+_Side = Annotated[int, Field(ge=16, le=16384)]
+_Count = Annotated[int, Field(ge=0)]
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+
+
+class ProjectorSetup(_Section):
+    driver: Annotated[Literal["virtual", "dlpc900", "dlpc900-emulator", "video"], _AnyCase] = "virtual"
+    dmd: str = DEFAULT_DMD
+    screen: str | None = None  # a name or number from `fringescan devices`; None: the one of the right size
+    refresh_hz: float | None = Field(default=None, ge=10, le=1000)  # None: as the desktop reports it
+    latency_ms: float | None = Field(default=None, ge=0, le=5000)  # None: measured with the camera
+    response: tuple[float, ...] | None = None  # light at evenly spaced levels, from black to white
+
+    @field_validator("dmd")
+    @classmethod
+    def _in_the_catalogue(cls, name: str) -> str:
+        return find_dmd(name).name
+
+    @field_validator("response")
+    @classmethod
+    def _rises(cls, light: tuple[float, ...] | None) -> tuple[float, ...] | None:
+        if light is not None and (len(light) < 2 or list(light) != sorted(light) or light[0] == light[-1]):
+            raise ValueError("give two or more values that rise from black to white")
+        return light
+
+    @model_validator(mode="after")
+    def _has_the_controller(self) -> "ProjectorSetup":
+        if self.driver.startswith("dlpc900") and find_dmd(self.dmd).controller != "DLPC900":
+            raise ValueError(f'the {self.dmd} has no DLPC900; use driver = "video"')
+        return self
+
+
+class CameraSetup(_Section):
+    driver: Annotated[Literal["virtual", "genicam", "webcam"], _AnyCase] = "virtual"
+    producer: _File | None = None  # a .cti file; None: all on GENICAM_GENTL64_PATH
+    serial: str | None = None  # None: the only camera
+    index: _Count = 0  # of a webcam
+    size: tuple[_Side, _Side] | None = None  # width and height, of a webcam or the virtual camera
+    region: tuple[_Count, _Count, _Side, _Side] | None = None  # x, y, width, height; None: the whole sensor
+    pixel_format: str | None = None  # None: the camera's present one, if it can be read
+    gain_db: float = 0.0
+    readout_ms: float | None = Field(default=None, ge=0, le=10_000)  # None: asked of the camera
+
+
+class TriggerSetup(_Section):
+    mode: Annotated[Trigger, _AnyCase] | None = None  # None: the best that both devices have
+    line: str | None = None  # the camera's input; None: its first
+    edge: Annotated[Literal["rising", "falling"], _AnyCase] = "rising"
+    retries: int = Field(default=2, ge=0, le=20)
+    check_timestamps: bool = True
+
+
+class ExposureSetup(_Section):
+    # Several times make an HDR capture.
+    times_ms: Annotated[tuple[Annotated[float, Field(gt=0)], ...], BeforeValidator(_listed)] = Field(
+        default=(1000 / 60,), min_length=1, max_length=32
+    )
+    automatic: bool = False
+    budget_s: float = Field(default=10.0, gt=0)  # the longest scan that automatic exposure may choose
+    mains_hz: Literal[50, 60] | None = None  # of the room's lamps, if they flicker
+
+
+class Setup(_Section):
+    """A scanner. The default is the virtual rig."""
+
+    format: Literal[1] = 1
+    rig: _File | None = None  # None: not calibrated yet, or the virtual rig's own
+    projector: ProjectorSetup = ProjectorSetup()
+    camera: CameraSetup = CameraSetup()
+    trigger: TriggerSetup = TriggerSetup()
+    exposure: ExposureSetup = ExposureSetup()
+
+    @model_validator(mode="after")
+    def _devices_suit_each_other(self) -> "Setup":
+        projector, camera, mode = self.projector.driver, self.camera.driver, self.trigger.mode
+        if (projector in ("virtual", "dlpc900-emulator")) != self.simulated:
+            raise ValueError(
+                f"a {camera} camera cannot see a {projector} projector; "
+                "make both drivers real or both simulated"
+            )
+        if camera == "webcam" and mode not in (None, Trigger.FREE_RUN):
+            raise ValueError('a webcam has no trigger; use mode = "free-run"')
+        if mode is Trigger.HARDWARE and find_dmd(self.projector.dmd).controller != "DLPC900":
+            raise ValueError('a video projector sends no trigger; use mode = "software" or "free-run"')
+        return self
+
+    @property
+    def simulated(self) -> bool:
+        return self.camera.driver == "virtual"
+
+    def changed(self, **changes: Any) -> "Setup":
+        """A checked copy. A dict changes some keys of a section: changed(projector={"dmd": "DLP500YX"})."""
+        from scanner.files.text import validated
+
+        data = self.model_dump()
+        for key, value in changes.items():
+            data[key] = {**data.get(key, {}), **value} if isinstance(value, dict) else value
+        return validated(Setup, data, Path("The set-up"))
+
+
+def load_setup(path: Path | str) -> Setup:
+    """Read a set-up file. The files that it names are taken from its own folder."""
+    from scanner.files.text import read_toml, validated
+
+    path = Path(path)
+    setup = validated(Setup, read_toml(path), path)
+
+    def located(named: Path | None) -> Path | None:
+        return named and path.absolute().parent / os.path.expanduser(named)  # noqa: PTH111  never raises
+
+    return setup.changed(rig=located(setup.rig), camera={"producer": located(setup.camera.producer)})
+
+
+def save_setup(path: Path | str, setup: Setup) -> None:
+    """Write a set-up file. Files in its folder are named relative to it, so that the folder can move."""
+    import tomli_w
+
+    path = Path(path)
+    folder = path.absolute().parent
+
+    def named(file: Path | None) -> Path | None:
+        file = file and file.absolute()
+        return file.relative_to(folder) if file and file.is_relative_to(folder) else file
+
+    moved = setup.changed(rig=named(setup.rig), camera={"producer": named(setup.camera.producer)})
+    data = {"format": 1, **moved.model_dump(mode="json", exclude_defaults=True)}
+    data["projector"] = {
+        "driver": setup.projector.driver,
+        "dmd": setup.projector.dmd,
+        **data.get("projector", {}),
+    }
+    with whole_file(path) as partial:
+        partial.write_text(tomli_w.dumps(data), encoding="utf-8")

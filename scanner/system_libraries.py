@@ -1,0 +1,85 @@
+"""Turns a missing system library into the command that installs it."""
+
+import ctypes
+import os
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from scanner.errors import ScannerError
+
+_PYTHON = f"libpython{sys.version_info.major}.{sys.version_info.minor}"
+
+# Each library that a wheel links but does not carry, and the Debian or Ubuntu package that holds it.
+_GRAPHICS = {"libEGL.so.1": "libegl1", "libGL.so.1": "libgl1", "libX11.so.6": "libx11-6"}
+_USB = {"libusb-1.0.so.0": "libusb-1.0-0"}
+_QT = {
+    **_GRAPHICS,
+    "libglib-2.0.so.0": "libglib2.0-0",
+    "libdbus-1.so.3": "libdbus-1-3",
+    "libfontconfig.so.1": "libfontconfig1",
+    "libxkbcommon.so.0": "libxkbcommon0",
+}
+_X11_WINDOW = {
+    "libxcb-cursor.so.0": "libxcb-cursor0",
+    "libxcb-icccm.so.4": "libxcb-icccm4",
+    "libxcb-keysyms.so.1": "libxcb-keysyms1",
+    "libxcb-shape.so.0": "libxcb-shape0",
+    "libxkbcommon-x11.so.0": "libxkbcommon-x11-0",
+}
+_NEEDS = {
+    "Qt": {**_QT, **_X11_WINDOW},
+    "Open3D": {**_GRAPHICS, **_USB, "libgomp.so.1": "libgomp1"},
+    "GenICam": {f"{_PYTHON}.so.1.0": _PYTHON},
+    "USB": _USB,
+}
+
+
+def _loads(library: str) -> bool:
+    try:
+        ctypes.CDLL(library)
+    except OSError:
+        return False
+    return True
+
+
+def _install(component: str, missing: dict[str, str]) -> ScannerError:
+    return ScannerError(
+        f"{component} needs system libraries that are missing ({', '.join(missing)}). "
+        f"On Debian or Ubuntu, install them with: sudo apt-get install {' '.join(missing.values())}"
+    )
+
+
+@contextmanager
+def system_libraries(component: str) -> Iterator[None]:
+    """Put round the import of "Qt", "Open3D", "GenICam" or "USB". Names all that it lacks at once."""
+    needs = _NEEDS[component]
+    try:
+        yield
+    except (ImportError, OSError) as error:
+        named = re.search(r"(lib[\w.+-]+\.so[\d.]*): cannot open shared object", str(error))
+        if named and named[1] in needs:
+            missing = {
+                name: package for name, package in needs.items() if name == named[1] or not _loads(name)
+            }
+            raise _install(component, missing) from error
+        advice = f"Install the package that holds {named[1]}." if named else "Install fringescan again."
+        raise ScannerError(f"{component} cannot be loaded: {error}. {advice}") from error
+
+
+def require_window_system() -> None:
+    """Call before making a QApplication, which aborts the process where it cannot open a window."""
+    platform = os.environ.get("QT_QPA_PLATFORM", "")
+    if sys.platform != "linux" or (platform and not platform.startswith("xcb")):
+        return
+    if os.environ.get("WAYLAND_DISPLAY") and not platform:
+        return
+    if not os.environ.get("DISPLAY"):
+        raise ScannerError(
+            "There is no desktop to open a window on: DISPLAY is not set. "
+            "Run this from a desktop, or name one, as in DISPLAY=:0."
+        )
+    missing = {name: package for name, package in _X11_WINDOW.items() if not _loads(name)}
+    if missing:
+        raise _install("Qt", missing)
