@@ -1,0 +1,139 @@
+"""Reading a capture: a folder of images and capture.toml."""
+
+import threading
+from collections import Counter
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+
+from scanner.arrays import Array
+from scanner.capture import Capture
+from scanner.errors import InputError
+from scanner.files.capture_writing import check_free, save_capture, save_patterns
+from scanner.files.colour import CaptureBuilder
+from scanner.files.frame_files import Candidates, named_file, visible_files
+from scanner.files.image_headers import Page
+from scanner.files.images import decode_pages, read_image
+from scanner.files.limits import MAX_CAPTURE_BYTES, size_in_words
+from scanner.files.parallel import run_all
+from scanner.files.sequences import DESCRIPTION_NAME, Description, load_description
+from scanner.geometry.rig import Rig
+from scanner.progress import Progress, silent
+
+__all__ = ["StoredCapture", "check_free", "find_capture", "load_capture", "save_capture", "save_patterns"]
+
+
+@dataclass(frozen=True)
+class StoredCapture:
+    """A capture whose frames have been found, counted and measured, but not yet read."""
+
+    folder: Path
+    description: Description
+    pages: tuple[Page, ...]
+    assumptions: tuple[str, ...] = ()  # what had to be guessed, for the user to confirm
+
+    def check_rig(self, rig: Rig) -> None:
+        """Refuse a rig that was calibrated at another camera or projector size."""
+        page, sequence = self.pages[0], self.description.sequence
+        for device, lens, size in (
+            ("camera", rig.camera, (page.width, page.height)),
+            ("projector", rig.projector, (sequence.width, sequence.height)),
+        ):
+            if lens.width is not None and (lens.width, lens.height) != size:
+                raise InputError(
+                    f"The rig's {device} is {lens.width} x {lens.height}, but {self.folder} was taken with "
+                    f"a {device} of {size[0]} x {size[1]}. Use the rig that took it, or calibrate again."
+                )
+
+    def read(self, progress: Progress = silent) -> Capture:
+        builders: dict[str, CaptureBuilder] = {}  # by the type of pixel, of which there should be one
+        type_of: dict[Page, str] = {}
+        lock = threading.Lock()
+
+        def read_file(numbered: list[tuple[int, Page]]) -> None:
+            for (index, page), image in zip(numbered, decode_pages([p for _, p in numbered]), strict=True):
+                self._check_image(page, image)
+                type_of[page] = kind = f"{8 * image.itemsize}-bit"
+                with lock:
+                    if kind not in builders:
+                        builders[kind] = CaptureBuilder(
+                            self.description.sequence, image, self.description.bayer
+                        )
+                builders[kind].add(index, image)
+
+        by_file = groupby(enumerate(self.pages), key=lambda numbered: numbered[1].path)
+        run_all([partial(read_file, list(numbered)) for _, numbered in by_file], "Reading frames", progress)
+        usual = Counter(type_of.values()).most_common(1)[0][0]
+        for page in self.pages:
+            if type_of[page] != usual:
+                raise InputError(
+                    f"{page} is {type_of[page]}, but the other frames are {usual}. Save all alike."
+                )
+        capture = builders[usual].finish()
+        return (
+            replace(capture, colour=self._picture(self.description.colour))
+            if self.description.colour
+            else capture
+        )
+
+    def _check_image(self, page: Page, image: Array) -> None:
+        if image.dtype not in (np.uint8, np.uint16):
+            raise InputError(f"{page} holds {image.dtype} values. Save frames as 8- or 16-bit unsigned ones.")
+        if image.shape[:2] != (page.height, page.width):
+            raise InputError(f"{page} has a tag that turns it on its side. Save it as the sensor gave it.")
+        _check_memory(self.folder, self.pages, image.itemsize)
+
+    def _picture(self, name: str) -> Array:
+        path, page = named_file(self.folder, name), self.pages[0]
+        picture = read_image(path)
+        if picture.shape != (page.height, page.width, 3) or picture.dtype != np.uint8:
+            raise InputError(
+                f"{path} is not an 8-bit colour picture of {page.width} x {page.height}. "
+                f"Replace it, or remove `colour` from {DESCRIPTION_NAME}."
+            )
+        return picture
+
+
+def load_capture(
+    folder: Path | str, sequence: Path | str | None = None, progress: Progress = silent
+) -> Capture:
+    """Read a capture. `sequence`, a file or a known layout's name, stands in for its capture.toml."""
+    return find_capture(folder, sequence).read(progress)
+
+
+def capture_folder(given: Path | str) -> Path:
+    """The folder that is meant, also by the name of its capture.toml."""
+    path = Path(given)
+    if path.name.lower() == DESCRIPTION_NAME and path.is_file():
+        return path.parent
+    if path.is_file():
+        raise InputError(f"{path} is a file. Give the folder that holds the frames.")
+    return path
+
+
+def find_capture(
+    folder: Path | str, sequence: Path | str | None = None, rig: Rig | None = None
+) -> StoredCapture:
+    """Check a capture without decoding it. A rig supplies the projector's size to a layout."""
+    folder = capture_folder(folder)
+    visible_files(folder)  # names a missing or unreadable folder before anything in it
+    path = named_file(folder, DESCRIPTION_NAME) if sequence is None else Path(sequence)
+    description = load_description(path)
+    picture = named_file(folder, description.colour) if description.colour else None
+    pages = Candidates(folder, description.frames, but=picture).choose(
+        description.sequence.frame_count, path.name
+    )
+    _check_memory(folder, tuple(pages), 1)
+    return StoredCapture(folder, description, tuple(pages))
+
+
+def _check_memory(folder: Path, pages: tuple[Page, ...], pixel_bytes: int) -> None:
+    needed = len(pages) * pages[0].width * pages[0].height * pixel_bytes
+    if needed > MAX_CAPTURE_BYTES:
+        raise InputError(
+            f"The frames of {folder} would take {size_in_words(needed)}, over the limit of "
+            f"{size_in_words(MAX_CAPTURE_BYTES)}. Use fewer or smaller frames."
+        )

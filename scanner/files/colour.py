@@ -1,0 +1,116 @@
+"""From a camera's images, grey, RGB or raw Bayer, to a capture: grey frames and one colour picture."""
+
+from typing import Literal, TypeAlias
+
+import cv2
+import numpy as np
+
+from scanner.arrays import Array
+from scanner.capture import Capture
+from scanner.files.images import to_grey
+from scanner.patterns.sequence import GrayBlock, PhaseBlock, Sequence
+
+Bayer: TypeAlias = Literal["RGGB", "BGGR", "GRBG", "GBRG"]
+"""The colours of a mosaic's top left 2 x 2 pixels, row by row."""
+
+
+class CaptureBuilder:
+    """Takes a sequence's images in any order, from any thread, and keeps no more colour than it needs."""
+
+    def __init__(self, sequence: Sequence, like: Array, bayer: Bayer | None = None) -> None:
+        self._sequence, self._bayer = sequence, bayer
+        self.frames = np.empty((sequence.frame_count, *like.shape[:2]), dtype=like.dtype)
+        self._fringes = {
+            first + step
+            for first, block in sequence.located_blocks()
+            if isinstance(block, PhaseBlock)
+            for step in range(block.steps)
+        }
+        self._picture_frames, self._combine_by_mean = _picture_frames(sequence)
+        self._pictures: dict[int, Array] = {}
+        self._peaks: dict[int, tuple[int, Array]] = {}  # a fringe frame's top value, and where it lies
+
+    def add(self, index: int, image: Array) -> None:
+        raw = image
+        if self._bayer and image.ndim == 2:
+            image = cv2.cvtColor(image, getattr(cv2, f"COLOR_Bayer{self._bayer}2RGB"))
+        self.frames[index] = to_grey(image)
+        if image.ndim == 2:
+            return
+        if index in self._picture_frames:
+            self._pictures[index] = image
+        if index % self._sequence.pattern_count in self._fringes:
+            # Demosaicing spreads a clipped pixel over its neighbours.
+            brightest = cv2.dilate(raw, None) if raw.ndim == 2 else _brightest_channel(raw)
+            peak = int(brightest.max())
+            self._peaks[index] = peak, np.packbits(brightest == peak)
+
+    def finish(self) -> Capture:
+        """One clipped channel bends a fringe though its grey value looks safe, so that is set to the top."""
+        top = max((peak for peak, _ in self._peaks.values()), default=0)
+        if _is_full_scale(top, self.frames.dtype):
+            for index, (peak, packed) in self._peaks.items():
+                if peak == top:
+                    frame = self.frames[index].reshape(-1)
+                    frame[np.unpackbits(packed, count=frame.size).view(bool)] = top
+        return Capture(self._sequence, self.frames, self._colour())
+
+    def _colour(self) -> Array | None:
+        if self._pictures:
+            pictures = [self._pictures[index] for index in sorted(self._pictures)]
+            if all((picture[::7, ::7] == picture[::7, ::7, :1]).all() for picture in pictures):
+                return None  # grey, saved as RGB
+            return self._combined(pictures)
+        greys = [self.frames[index] for index in self._picture_frames]
+        if not _shows_a_mosaic(greys):
+            return None
+        # Which pixels are red is unknown, but this blur gives (R + 2 G + B) / 4 at every one.
+        return np.dstack([cv2.GaussianBlur(self._combined(greys), (3, 3), 0)] * 3)
+
+    def _combined(self, pictures: list[Array]) -> Array:
+        """One 8-bit picture without stripes, as bright as the brightest of those given."""
+        total = pictures[0].astype(np.float32)
+        for picture in pictures[1:]:
+            (np.add if self._combine_by_mean else np.maximum)(total, picture, out=total)
+        peak = max(int(picture.max()) for picture in pictures)
+        full_scale = 255 if self.frames.dtype == np.uint8 else 2 ** max(8, peak.bit_length()) - 1
+        scale = 255 * peak / full_scale / max(float(total.max()), 1)
+        return np.asarray(cv2.convertScaleAbs(total, alpha=scale))
+
+
+def _picture_frames(sequence: Sequence) -> tuple[range, bool]:
+    """The frames that show the scene best, at the middle exposure, and whether their mean is wanted."""
+    preference = ("white", "phase", "gray", "black", "skip")
+    first, block = min(sequence.located_blocks(), key=lambda located: preference.index(located[1].kind))
+    by_length = np.argsort(sequence.exposures_ms or (1,))
+    first += int(by_length[(len(by_length) - 1) // 2]) * sequence.pattern_count
+    return range(first, first + block.frame_count), not isinstance(block, GrayBlock)
+
+
+def _brightest_channel(image: Array) -> Array:
+    red, green, blue = cv2.split(image)
+    return np.asarray(cv2.max(cv2.max(red, green), blue))
+
+
+def _is_full_scale(value: int, dtype: np.dtype[np.generic]) -> bool:
+    """All ones in 8 to 16 bits, at either end of the word."""
+    if dtype == np.uint8:
+        return value == 255
+    return any(value in (2**bits - 1, 2**16 - 2 ** (16 - bits)) for bits in (8, 10, 12, 14, 16))
+
+
+def _shows_a_mosaic(frames: list[Array]) -> bool:
+    """Whether brightness alternates from pixel to pixel, in step over the image, across and down."""
+    height, width = frames[0].shape
+    if min(height, width) < 16:
+        return False
+    rows = np.arange(0, height - 2, 2 * max(1, height // 64))
+    above, middle, below = (sum(frame[rows + k].astype(np.float32) for frame in frames) for k in range(3))
+    rows_across = [
+        line[:, 0:-2:2] + line[:, 2::2] - 2 * line[:, 1:-1:2] for line in map(np.asarray, (above, middle))
+    ]
+    down = np.asarray(above + below - 2 * middle)
+    level = 2 * float(np.mean(middle)) + 1e-9
+    across_steps = max(abs(float(bend.mean())) for bend in rows_across)
+    down_steps = max(abs(float(down[:, start::2].mean())) for start in (0, 1))
+    return min(across_steps, down_steps) > 0.05 * level
