@@ -1,0 +1,1 @@
+"""Reconstructing many captures: on this machine, or on a Dask cluster."""

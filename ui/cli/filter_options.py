@@ -1,0 +1,72 @@
+"""The options that choose the filters, shared by the commands that make a cloud."""
+
+import re
+from dataclasses import replace
+from typing import Annotated, Any
+
+import typer
+
+from scanner.errors import InputError
+from scanner.reconstruct.options import Filters
+
+RawOption = Annotated[bool, typer.Option("--raw", help="Turn off the filters that are on by default.")]
+MaxSigmaOption = Annotated[
+    float | None, typer.Option("--max-sigma", metavar="MM", help="Drop points less certain than this.")
+]
+DepthRangeOption = Annotated[
+    str | None, typer.Option("--depth-range", metavar="NEAR,FAR", help="Keep only these depths, in mm.")
+]
+BoxOption = Annotated[
+    str | None,
+    typer.Option(
+        "--box", metavar="X0,X1,Y0,Y1,Z0,Z1", help="Keep only this box, in mm in the camera's frame."
+    ),
+]
+SmoothOption = Annotated[
+    float,
+    typer.Option(
+        "--smooth", metavar="PIXELS", help="Smooth by this much, keeping edges.", show_default=False
+    ),
+]
+FillHolesOption = Annotated[
+    int,
+    typer.Option(
+        "--fill-holes",
+        metavar="PIXELS",
+        help="Fill holes up to this wide, and mark them.",
+        show_default=False,
+    ),
+]
+NormalsOption = Annotated[bool, typer.Option("--normals", help="Write a normal for each point.")]
+
+
+def filters_from(
+    raw: bool = False,
+    max_sigma: float | None = None,
+    depth_range: str | None = None,
+    box: str | None = None,
+    smooth: float = 0.0,
+    fill_holes: int = 0,
+) -> Filters:
+    return replace(
+        Filters.raw() if raw else Filters(),
+        max_sigma_mm=max_sigma,
+        depth_range_mm=_limits(depth_range, "--depth-range", "400,800"),
+        box_mm=_limits(box, "--box", "-100,100,-80,80,500,700"),
+        smooth_px=smooth,
+        fill_holes_px=fill_holes,
+    )
+
+
+def _limits(typed: str | None, option: str, example: str) -> Any:
+    """As many numbers as the example has, between commas, colons or spaces."""
+    if typed is None:
+        return None
+    count = example.count(",") + 1
+    try:
+        limits = tuple(float(word) for word in re.split(r"\s*[,:;]\s*|\s+", typed.strip()))
+    except ValueError:
+        limits = ()
+    if len(limits) != count:
+        raise InputError(f"{option} is {typed!r}. Give {count} numbers in mm, such as {option}={example}.")
+    return limits
