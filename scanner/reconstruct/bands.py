@@ -1,0 +1,64 @@
+"""Spreads bands of image rows over the processor's cores."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any
+
+from numba.core import event
+
+from scanner.progress import Progress
+
+BAND_ROWS = 64
+COMPILING = "Compiling for this processor (first run only, up to 20 s)"
+_MOST_THREADS = 16  # memory is the limit well before this
+
+
+def _thread_count() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(cores, _MOST_THREADS)
+
+
+def for_bands(height: int, work: Callable[[int, int], None], stage: str, progress: Progress) -> None:
+    """Call work(top, bottom) for every band. The calling thread takes its share, and reports between bands."""
+    tops = list(range(0, height, BAND_ROWS))[::-1]
+    total = len(tops)
+
+    def drain(report: bool) -> None:
+        try:
+            while True:
+                if report:
+                    progress(stage, total - len(tops), total)
+                try:
+                    top = tops.pop()
+                except IndexError:
+                    return
+                work(top, min(top + BAND_ROWS, height))
+        finally:
+            tops.clear()  # after an error or a cancellation the other threads stop too
+
+    helper_count = min(_thread_count(), total) - 1
+    with ThreadPoolExecutor(max(1, helper_count)) as pool:
+        helpers = [pool.submit(drain, False) for _ in range(helper_count)]
+        drain(True)
+        for helper in helpers:
+            helper.result()
+
+
+@contextmanager
+def announcing_compilation(progress: Progress) -> Iterator[None]:
+    """Tell `progress` when this thread has to wait for a kernel that is not in the cache on disk."""
+    thread = threading.get_ident()
+
+    class Announcer(event.Listener):  # type: ignore[misc]
+        def on_start(self, started: Any) -> None:
+            if threading.get_ident() == thread:
+                progress(COMPILING, 0, 0)
+
+        def on_end(self, ended: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Announcer()):
+        yield

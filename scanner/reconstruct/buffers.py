@@ -1,0 +1,41 @@
+"""Reuses large arrays once nothing refers to them.
+
+The system clears every fresh page on first touch, which costs about as much as the whole reconstruction.
+"""
+
+import math
+import weakref
+from collections import defaultdict, deque
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from scanner.arrays import Array
+
+_ALIGNMENT = 64  # a cache line, and the widest vector
+_MOST_SPARES = 32  # of one size; there are never more than were once in use together
+
+
+class Buffers:
+    def __init__(self) -> None:
+        self._spare: defaultdict[int, deque[Array]] = defaultdict(deque)
+
+    def empty(self, shape: tuple[int, ...], dtype: DTypeLike, keep: int = _MOST_SPARES) -> Array:
+        """Like np.empty. When the array and all its views are gone, up to `keep` of its size wait for reuse."""
+        size = math.prod(shape) * np.dtype(dtype).itemsize
+        spare = self._spare[size]
+        try:
+            memory = spare.pop()
+        except IndexError:
+            memory = np.empty(size + _ALIGNMENT, dtype=np.uint8)
+            memory = memory[-memory.ctypes.data % _ALIGNMENT :][:size]
+        # Through a memoryview, so that every later view keeps `owner` alive and not just `memory`.
+        owner = np.frombuffer(memory.data, dtype=dtype)
+        weakref.finalize(owner, _hand_back, weakref.ref(self), memory, keep).atexit = False
+        return owner.reshape(shape)
+
+
+def _hand_back(reference: "weakref.ref[Buffers]", memory: Array, keep: int) -> None:
+    buffers = reference()
+    if buffers is not None and len(buffers._spare[memory.size]) < keep:
+        buffers._spare[memory.size].append(memory)

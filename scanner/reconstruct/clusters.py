@@ -1,0 +1,93 @@
+"""Finds small floating clusters, by joining runs of linked pixels."""
+
+import numpy as np
+
+from scanner.arrays import Array
+from scanner.cloud import Status
+from scanner.compiled import kernel
+from scanner.reconstruct.point_kernel import JOINS_LEFT, JOINS_UP, VALID
+
+_SMALL_SHARE = 1e-4  # of the image: 130 pixels at 1.3 MP
+_SMALLEST_KEPT = 16
+_START, _END, _PARENT, _SIZE = range(4)
+_FLOATING = int(Status.FLOATING)
+_CONTINUES = VALID | JOINS_LEFT
+_EIGHT_CONTINUE = np.uint64(0x0101010101010101 * _CONTINUES)
+
+
+def remove_floating(links: Array, xyz: Array, sigma: Array, status: Array) -> None:
+    """`links` (H, W) says which pixels are valid, and which of their neighbours are on the same surface."""
+    flat = links.reshape(-1)
+    words = flat[: flat.size // 8 * 8].view(np.uint64)
+    capacity = flat.size // 64 + 64
+    while True:
+        runs = np.empty((capacity, 4), dtype=np.int32)
+        count = _find_runs(flat, words, runs)
+        if count <= capacity:
+            break
+        capacity = count
+    _join_runs(flat, links.shape[1], runs[:count])
+    least = max(_SMALLEST_KEPT, int(_SMALL_SHARE * flat.size))
+    _erase_small(runs[:count], least, xyz.reshape(-1), sigma.reshape(-1), status.reshape(-1))
+
+
+@kernel
+def _find_runs(links: Array, words: Array, runs: Array) -> int:
+    """Counts all runs, and stores those that fit. No run leaves its row, as column 0 never joins left."""
+    count = i = 0
+    while i < len(links):
+        if not links[i] & VALID:
+            i += 1
+            while i & 7 == 0 and i >> 3 < len(words) and words[i >> 3] == 0:
+                i += 8
+            continue
+        start = i
+        i += 1
+        while i < len(links) and links[i] & _CONTINUES == _CONTINUES:
+            i += 1
+            if i & 7 == 0:
+                word = np.uint64(i >> 3)
+                while word < len(words) and words[word] & _EIGHT_CONTINUE == _EIGHT_CONTINUE:
+                    word += np.uint64(1)
+                i = int(np.int64(word)) << 3
+        if count < len(runs):
+            run = runs[count]
+            run[_START], run[_END], run[_PARENT], run[_SIZE] = start, i, count, i - start
+        count += 1
+    return count
+
+
+@kernel
+def _root(runs: Array, run: int) -> int:
+    while runs[run, _PARENT] != run:
+        runs[run, _PARENT] = runs[runs[run, _PARENT], _PARENT]
+        run = runs[run, _PARENT]
+    return run
+
+
+@kernel
+def _join_runs(links: Array, width: int, runs: Array) -> None:
+    first_above = 0
+    for run in range(len(runs)):
+        start, end = runs[run, _START], runs[run, _END]
+        while runs[first_above, _END] + width <= start:
+            first_above += 1
+        above = first_above
+        while runs[above, _START] + width < end:
+            for i in range(max(start, runs[above, _START] + width), min(end, runs[above, _END] + width)):
+                if links[i] & JOINS_UP:
+                    a, b = _root(runs, above), _root(runs, run)
+                    if a != b:
+                        runs[max(a, b), _PARENT] = min(a, b)
+                        runs[min(a, b), _SIZE] += runs[max(a, b), _SIZE]
+                    break
+            above += 1
+
+
+@kernel
+def _erase_small(runs: Array, least: int, xyz: Array, sigma: Array, status: Array) -> None:
+    for run in range(len(runs)):
+        if runs[_root(runs, run), _SIZE] < least:
+            for i in range(runs[run, _START], runs[run, _END]):
+                xyz[3 * i] = xyz[3 * i + 1] = xyz[3 * i + 2] = sigma[i] = np.nan
+                status[i] = _FLOATING

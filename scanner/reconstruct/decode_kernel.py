@@ -1,0 +1,418 @@
+"""The compiled stages that turn rows of frames into one projector coordinate.
+
+Each stage is a branch-free loop along a row, so that the compiler vectorises it, and hands on through a few
+scratch rows that stay in the processor's cache. They share this file because numba notices a change only in the
+file of the function that it cached. tests/support/twin.py is the same arithmetic in plain NumPy.
+"""
+
+import numpy as np
+
+from scanner.arrays import Array
+from scanner.cloud import Status
+from scanner.compiled import kernel
+
+f32, i32 = np.float32, np.int32
+
+GROUP = 8  # frames read in one sweep
+RIPPLE_ENTRIES = 1024
+BEAT, GRAY, EDGES = range(3)
+FIT = np.dtype(
+    [("first", "i8"), ("steps", "i8"), ("period", "f4"), ("noise_gain", "f4"), ("has_ripple", "?")],
+    align=True,
+)
+LEVEL = np.dtype(
+    [
+        ("kind", "i8"),
+        ("source", "i8"),  # GRAY: its first frame; EDGES: its image; BEAT: its only fit, or -1
+        ("bits", "i8"),
+        ("frames_per_bit", "i8"),
+        ("carrier", "i8"),  # the fit that demodulates it, or -1
+        ("wrap_bit", "i4"),  # the bit that changes where the code repeats within the image, or 0
+        ("period", "f4"),
+        ("origin_turns", "f4"),  # GRAY: the centre of cell 0
+        ("limit_turns", "f4"),
+    ],
+    align=True,
+)
+SETTINGS = np.dtype(
+    [
+        ("fused_count", "i8"),
+        ("black_frame", "i8"),  # or -1, not to judge reflected light by it
+        ("extent", "f4"),
+        ("range_margin", "f4"),
+        ("repeat", "f4"),  # the period of the whole chain, or 0
+        ("min_snr", "f4"),
+        ("dark_variance", "f4"),
+        ("noise_gain", "f4"),
+        ("least_variance", "f4"),
+        ("clip_level", "f4"),
+        ("clip_gap", "i4"),  # clip_level + clip_gap is a power of two
+        ("crest_limit", "f4"),
+    ],
+    align=True,
+)
+# Scratch rows. Each fit has four more: its cos, sin, turns and variance.
+_MEAN, _AMPLITUDE, _PEAK, _NOISE, _TURNS, _DOUBT, _WEIGHT_A, _WEIGHT_B, _STATUS, _CODE, SHARED_ROWS = range(
+    11
+)
+ROWS_A_FIT = 4
+
+_SHADOWED, _SATURATED = i32(Status.SHADOWED), i32(Status.SATURATED)
+_INCONSISTENT, _OUT_OF_RANGE = i32(Status.INCONSISTENT), i32(Status.OUT_OF_RANGE)
+_REFLECTION = i32(Status.REFLECTION)
+_WEAK_SHARE = f32(0.3)  # a Gray bit under this share of the fringe amplitude is in doubt
+_LEAST_DIRECT_SHARE = f32(0.08)
+_NAN = f32(np.nan)
+# arctan(t) / (2 pi) on [0, 1] as an odd polynomial, to 3e-7 of a turn.
+_ARCTAN = tuple(
+    f32(c / (2 * np.pi)) for c in (0.99997722, -0.33262276, 0.19353993, -0.11642531, 0.05264602, -0.01171859)
+)
+
+
+@kernel
+def _eight_rows(frames: Array, row: int, first: int, last: int) -> tuple[Array, ...]:
+    """One row of eight frames in turn; those beyond `last` repeat it."""
+    return (
+        frames[first, row],
+        frames[min(first + 1, last), row],
+        frames[min(first + 2, last), row],
+        frames[min(first + 3, last), row],
+        frames[min(first + 4, last), row],
+        frames[min(first + 5, last), row],
+        frames[min(first + 6, last), row],
+        frames[min(first + 7, last), row],
+    )
+
+
+@kernel
+def _add_fringes(
+    rows: tuple[Array, ...], weights: Array, fresh: bool, mean: Array, cos: Array, sin: Array, peak: Array
+) -> None:
+    a, c, s = weights[0], weights[1], weights[2]
+    to_mean = (a[0], a[1], a[2], a[3], a[4], a[5], a[6], a[7])
+    to_cos = (c[0], c[1], c[2], c[3], c[4], c[5], c[6], c[7])
+    to_sin = (s[0], s[1], s[2], s[3], s[4], s[5], s[6], s[7])
+    if not fresh:
+        for i in range(len(mean)):
+            sum_mean, sum_cos, sum_sin, highest = mean[i], cos[i], sin[i], peak[i]
+            for k in range(GROUP):
+                value = f32(rows[k][i])
+                sum_mean += to_mean[k] * value
+                sum_cos += to_cos[k] * value
+                sum_sin += to_sin[k] * value
+                highest = value if value > highest else highest
+            mean[i], cos[i], sin[i], peak[i] = sum_mean, sum_cos, sum_sin, highest
+        return
+    for i in range(len(mean)):
+        sum_mean = sum_cos = sum_sin = highest = f32(0)
+        for k in range(GROUP):
+            value = f32(rows[k][i])
+            sum_mean += to_mean[k] * value
+            sum_cos += to_cos[k] * value
+            sum_sin += to_sin[k] * value
+            highest = value if value > highest else highest
+        mean[i], cos[i], sin[i], peak[i] = sum_mean, sum_cos, sum_sin, highest
+
+
+@kernel
+def _model_noise(mean: Array, settings: Array, noise: Array) -> None:
+    dark, gain, least = settings[0].dark_variance, settings[0].noise_gain, settings[0].least_variance
+    for i in range(len(noise)):
+        variance = dark + gain * mean[i]
+        noise[i] = variance if variance > least else least
+
+
+@kernel
+def _phase_turns(cos: Array, sin: Array, turns: Array) -> None:
+    for i in range(len(turns)):
+        x, y = abs(cos[i]), abs(sin[i])
+        t = (y if y < x else x) / ((x if y < x else y) + f32(1e-20))
+        t2 = t * t
+        angle = t * (
+            _ARCTAN[0]
+            + t2 * (_ARCTAN[1] + t2 * (_ARCTAN[2] + t2 * (_ARCTAN[3] + t2 * (_ARCTAN[4] + t2 * _ARCTAN[5]))))
+        )
+        angle = angle if y < x else f32(0.25) - angle
+        angle = f32(0.5) - angle if cos[i] < 0 else angle
+        turns[i] = -angle if sin[i] < 0 else angle
+
+
+@kernel
+def _judge_fringes(
+    mean: Array,
+    cos: Array,
+    sin: Array,
+    peak: Array,
+    noise: Array,
+    gain_px2: np.float32,
+    settings: Array,
+    amplitude: Array,
+    variance_px2: Array,
+    status: Array,
+) -> None:
+    """A negative noise marks a pixel that was saturated at every exposure."""
+    clip_level, clip_gap, crest_limit = settings[0].clip_level, settings[0].clip_gap, settings[0].crest_limit
+    min_snr2 = settings[0].min_snr * settings[0].min_snr
+    for i in range(len(status)):
+        power = cos[i] * cos[i] + sin[i] * sin[i]
+        height, own_noise = np.sqrt(power), noise[i]
+        # Any higher power of two counts too, in case the sample that set the level held no bright pixel.
+        top = i32(i32(peak[i]) + clip_gap)
+        clipped = (peak[i] >= clip_level) & (i32(top & i32(top - 1)) == 0) & (mean[i] + height > crest_limit)
+        verdict = status[i] if power >= min_snr2 * own_noise else _SHADOWED
+        status[i] = _SATURATED if clipped | (own_noise < 0) else verdict
+        amplitude[i] = height
+        variance_px2[i] = gain_px2 * own_noise / power
+
+
+@kernel
+def _remove_ripple(table: Array, turns: Array, variance_px2: Array) -> None:
+    """`table` holds, for each slice of a turn, the true phase at its start and its slope."""
+    for i in range(len(turns)):
+        position = (turns[i] + f32(0.5)) * f32(RIPPLE_ENTRIES)
+        entry = np.uint32(min(max(i32(position), 0), RIPPLE_ENTRIES - 1))
+        slope = table[entry, 1]
+        turns[i] = table[entry, 0] + slope * (position - f32(entry)) * f32(1 / RIPPLE_ENTRIES)
+        variance_px2[i] *= slope * slope
+
+
+@kernel
+def _judge_reflection(black: Array, mean: Array, amplitude: Array, status: Array) -> None:
+    """Fine fringes keep only direct light in their amplitude, and all the projector's light in their mean."""
+    for i in range(len(status)):
+        swamped = amplitude[i] < _LEAST_DIRECT_SHARE * (mean[i] - f32(black[i]))
+        status[i] = _REFLECTION if swamped & (status[i] == 0) else status[i]
+
+
+@kernel
+def _raise_doubt(rows: tuple[Array, ...], fresh: bool, mean: Array, amplitude: Array, doubt: Array) -> None:
+    """Wide stripes that swing further than the fringes do carry reflected light, which can flip a small bit."""
+    for i in range(len(doubt)):
+        low = high = rows[0][i]
+        for k in range(1, GROUP):
+            low, high = min(low, rows[k][i]), max(high, rows[k][i])
+        above, below = f32(high) - mean[i], mean[i] - f32(low)
+        reflected = (above if above > below else below) - f32(2) * amplitude[i]
+        least = _WEAK_SHARE * amplitude[i] if fresh else doubt[i]
+        doubt[i] = reflected if reflected > least else least
+
+
+@kernel
+def _add_bits(
+    rows: tuple[Array, ...], count: int, shift: int, fresh: bool, mean: Array, doubt: Array, code: Array
+) -> None:
+    """Gray bits gather in the low half of `code`, and whether each is in doubt in the high half."""
+    spare = np.uint32(GROUP - count)
+    mask, place, keep = i32(((1 << count) - 1) * 0x10001), np.uint32(shift), i32(0 if fresh else -1)
+    for i in range(len(code)):
+        bits = i32(0)
+        for k in range(GROUP):
+            swing = f32(rows[k][i]) - mean[i]
+            bits = i32(bits | i32(0x80 >> k)) if swing > 0 else bits
+            bits = i32(bits | i32(0x800000 >> k)) if abs(swing) < doubt[i] else bits
+        code[i] = (code[i] & keep) | i32(i32(i32(bits >> (spare & 31)) & mask) << (place & 31))
+
+
+@kernel
+def _add_paired_bit(
+    a: Array, b: Array, shift: int, weight_a: Array, weight_b: Array, mean: Array, doubt: Array, code: Array
+) -> None:
+    lit, weak = i32(1 << shift), i32(0x10000 << shift)
+    for i in range(len(code)):
+        swing = weight_a[i] * (f32(a[i]) - mean[i]) + weight_b[i] * (f32(b[i]) - mean[i])
+        code[i] |= (lit if swing > 0 else i32(0)) | (weak if abs(swing) < doubt[i] else i32(0))
+
+
+@kernel
+def _unit_phasor(cos: Array, sin: Array, unit_cos: Array, unit_sin: Array) -> None:
+    for i in range(len(cos)):
+        scale = f32(1) / np.sqrt(cos[i] * cos[i] + sin[i] * sin[i])
+        unit_cos[i], unit_sin[i] = cos[i] * scale, sin[i] * scale
+
+
+@kernel
+def _gray_turns(
+    code: Array, level: Array, amplitude: Array, doubt: Array, turns: Array, status: Array
+) -> None:
+    """A bit may be in doubt only if it changes at one of the two edges of the pixel's own cell."""
+    last, wrap_bit = i32((1 << level[0].bits) - 1), level[0].wrap_bit
+    cell_turns, origin = f32(1) / f32(last + 1), level[0].origin_turns
+    for i in range(len(code)):
+        cell = i32(code[i] & 0xFFFF)
+        cell = i32(cell ^ i32(cell >> 1))
+        cell = i32(cell ^ i32(cell >> 2))
+        cell = i32(cell ^ i32(cell >> 4))
+        cell = i32(cell ^ i32(cell >> 8))
+        edges = i32(i32(cell & i32(-cell)) | i32(i32(cell + 1) & i32(~cell)))
+        edges = i32(edges | wrap_bit) if (cell == 0) | (cell == last) else edges
+        unclear = i32(i32(code[i] >> 16) & i32(~edges) & 0xFFFF) != 0
+        cause = _REFLECTION if doubt[i] > f32(0.5) * amplitude[i] else _INCONSISTENT
+        status[i] = cause if unclear & (status[i] == 0) else status[i]
+        turns[i] = f32(cell) * cell_turns + origin
+
+
+@kernel
+def _read_gray(frames: Array, row: int, level: Array, mean: Array, amplitude: Array, scratch: Array) -> None:
+    first, bits, frames_per_bit = level[0].source, level[0].bits, level[0].frames_per_bit
+    last = first + bits * frames_per_bit - 1
+    doubt, code = scratch[_DOUBT], scratch[_CODE].view(np.int32)
+    for start in range(first, last + 1, GROUP):
+        _raise_doubt(_eight_rows(frames, row, start, last), start == first, mean, amplitude, doubt)
+    if frames_per_bit == 1:
+        for start in range(first, last + 1, GROUP):
+            count = min(GROUP, last + 1 - start)
+            rows = _eight_rows(frames, row, start, last)
+            _add_bits(rows, count, last + 1 - start - count, start == first, mean, doubt, code)
+    else:
+        weight_a, weight_b = scratch[_WEIGHT_A], scratch[_WEIGHT_B]
+        for i in range(len(code)):
+            weight_a[i], weight_b[i], code[i] = 0.5, -0.5, 0
+        if level[0].carrier >= 0:
+            own = SHARED_ROWS + ROWS_A_FIT * level[0].carrier
+            _unit_phasor(scratch[own], scratch[own + 1], weight_a, weight_b)
+        for bit in range(bits):
+            a, b = frames[first + 2 * bit, row], frames[first + 2 * bit + 1, row]
+            _add_paired_bit(a, b, bits - 1 - bit, weight_a, weight_b, mean, doubt, code)
+    _gray_turns(code, level, amplitude, doubt, scratch[_TURNS], scratch[_STATUS].view(np.int32))
+
+
+@kernel
+def _scale_into(source: Array, factor: np.float32, fresh: bool, target: Array) -> None:
+    if fresh:
+        for i in range(len(target)):
+            target[i] = factor * source[i]
+    else:
+        for i in range(len(target)):
+            target[i] += factor * source[i]
+
+
+@kernel
+def _start_unwrapping(turns: Array, period: np.float32, centre: np.float32, position: Array) -> None:
+    for i in range(len(position)):
+        position[i] = period * (turns[i] + np.rint(centre / period - turns[i]))
+
+
+@kernel
+def _unwrap(turns: Array, period: np.float32, limit: np.float32, position: Array, status: Array) -> None:
+    frequency = f32(1) / period
+    for i in range(len(position)):
+        gap = position[i] * frequency - turns[i]
+        order = np.rint(gap)
+        status[i] = _INCONSISTENT if (abs(gap - order) > limit) & (status[i] == 0) else status[i]
+        position[i] = period * (turns[i] + order)
+
+
+@kernel
+def _fuse(
+    turns: Array, variance: Array, period: np.float32, position: Array, fused: Array, status: Array
+) -> None:
+    """Average in one more period, by inverse variance."""
+    frequency = f32(1) / period
+    for i in range(len(position)):
+        gap = turns[i] - position[i] * frequency
+        gap -= np.rint(gap)
+        share = fused[i] / (fused[i] + variance[i])
+        status[i] = _INCONSISTENT if (abs(gap) > f32(0.25)) & (status[i] == 0) else status[i]
+        position[i] += share * gap * period
+        fused[i] = share * variance[i]
+
+
+@kernel
+def _finish(
+    variance: Array, verdicts: Array, settings: Array, position: Array, sigma: Array, status: Array
+) -> None:
+    centre, half = (settings[0].extent - f32(1)) * f32(0.5), settings[0].extent * f32(0.5)
+    reach, repeat = half + settings[0].range_margin, settings[0].repeat
+    frequency = f32(1) / repeat if repeat else f32(0)
+    low, high = centre - half, centre + half
+    for i in range(len(position)):
+        x = position[i] - repeat * np.rint((position[i] - centre) * frequency)
+        verdict = verdicts[i] if (verdicts[i] != 0) | (abs(x - centre) <= reach) else _OUT_OF_RANGE
+        x = low if x < low else x
+        position[i] = _NAN if verdict else (high if x > high else x)
+        sigma[i] = np.sqrt(variance[i])
+        status[i] = verdict
+
+
+@kernel
+def _take_edges(edges: Array, row: int, mean: Array, amplitude: Array, status: Array) -> None:
+    for i in range(len(status)):
+        mean[i], amplitude[i] = edges[2, row, i], edges[3, row, i]
+        status[i] = status[i] if status[i] else i32(edges[4, row, i])
+
+
+@kernel
+def decode_rows(
+    frames: Array,
+    top: int,
+    noise_image: Array,
+    edge_images: Array,
+    fits: Array,
+    weights: Array,
+    ripples: Array,
+    levels: Array,
+    beats: Array,
+    settings: Array,
+    scratch: Array,
+    maps: Array,
+    count: int,
+    status_rows: Array,
+) -> None:
+    """Decode `count` rows, from `top` on, into maps (position, sigma, mean, amplitude) and `status_rows`.
+
+    `noise_image` holds each pixel's variance, or is empty to use the model in `settings`. `edge_images` holds
+    gray_edges' result for each EDGES level.
+    """
+    status, peak = scratch[_STATUS].view(np.int32), scratch[_PEAK]
+    for out in range(count):
+        row = top + out
+        position, sigma, mean, amplitude = maps[0, out], maps[1, out], maps[2, out], maps[3, out]
+        for i in range(len(status)):
+            status[i] = 0
+        for image in range(len(edge_images)):
+            _take_edges(edge_images[image], row, mean, amplitude, status)
+
+        for index in range(len(fits)):
+            fit, own = fits[index], SHARED_ROWS + ROWS_A_FIT * index
+            cos, sin, turns, variance = scratch[own], scratch[own + 1], scratch[own + 2], scratch[own + 3]
+            own_mean = scratch[_MEAN] if index else mean
+            own_amplitude = scratch[_AMPLITUDE] if index else amplitude
+            for group in range((fit.steps + GROUP - 1) // GROUP):
+                rows = _eight_rows(frames, row, fit.first + GROUP * group, fit.first + fit.steps - 1)
+                _add_fringes(rows, weights[index, group], group == 0, own_mean, cos, sin, peak)
+            noise = noise_image[row] if len(noise_image) else scratch[_NOISE]
+            if not len(noise_image):
+                _model_noise(own_mean, settings, noise)
+            _phase_turns(cos, sin, turns)
+            _judge_fringes(
+                own_mean, cos, sin, peak, noise, fit.noise_gain, settings, own_amplitude, variance, status
+            )
+            if fit.has_ripple:
+                _remove_ripple(ripples[index], turns, variance)
+        if settings[0].black_frame >= 0:
+            _judge_reflection(frames[settings[0].black_frame, row], mean, amplitude, status)
+
+        variance = scratch[SHARED_ROWS + 3]
+        for index in range(len(levels)):
+            level, turns = levels[index], scratch[_TURNS]
+            if level.kind == GRAY:
+                _read_gray(frames, row, levels[index:], mean, amplitude, scratch)
+            elif level.kind == EDGES:
+                _scale_into(edge_images[level.source, 0, row], f32(1) / level.period, True, turns)
+                if index == len(levels) - 1:
+                    variance = edge_images[level.source, 1, row]
+            elif level.source >= 0:
+                turns = scratch[SHARED_ROWS + ROWS_A_FIT * level.source + 2]
+            else:
+                for part in range(len(fits)):
+                    _scale_into(
+                        scratch[SHARED_ROWS + ROWS_A_FIT * part + 2], beats[index, part], part == 0, turns
+                    )
+            if index:
+                _unwrap(turns, level.period, level.limit_turns, position, status)
+            else:
+                _start_unwrapping(turns, level.period, (settings[0].extent - f32(1)) * f32(0.5), position)
+        for index in range(1, settings[0].fused_count):
+            own = SHARED_ROWS + ROWS_A_FIT * index
+            _fuse(scratch[own + 2], scratch[own + 3], fits[index].period, position, variance, status)
+        _finish(variance, status, settings, position, sigma, status_rows[out])

@@ -1,0 +1,50 @@
+"""The least-squares fit of a sinusoid to one phase block's frames."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scanner.arrays import Array
+from scanner.errors import InputError
+from scanner.patterns.sequence import PhaseBlock
+
+
+@dataclass(frozen=True, eq=False)
+class FringeFit:
+    """`weights` @ frames gives A, B cos(phase) and B sin(phase), where phase = 2 pi x / period."""
+
+    block: PhaseBlock
+    first: int
+    design: Array  # (steps, 3)
+    weights: Array  # (3, steps)
+
+    @staticmethod
+    def of(block: PhaseBlock, first: int) -> "FringeFit":
+        shifts_rad = np.radians(block.start_deg + block.shift_deg * np.arange(block.steps))
+        design = np.stack([np.ones(block.steps), np.cos(shifts_rad), -np.sin(shifts_rad)], axis=1)
+        if np.linalg.cond(design) > 1e3:
+            raise InputError(
+                f"The phase block of period {block.period:g} shifts by {block.shift_deg:g} degrees, which gives "
+                "fewer than three different fringe positions. Correct shift_deg, or leave it out."
+            )
+        return FringeFit(block, first, design, np.linalg.pinv(design))
+
+    @property
+    def frames(self) -> slice:
+        return slice(self.first, self.first + self.block.steps)
+
+    @property
+    def noise_gain(self) -> float:
+        """Phase variance in rad^2 is this times (noise / B)^2. It is 2 / N for N equal steps."""
+        return float(np.sum(self.weights[1:] ** 2) / 2)
+
+    @property
+    def fills_the_circle(self) -> bool:
+        return abs(abs(self.block.shift_deg) * self.block.steps - 360) < 0.1
+
+    def phasors(self, frames: Array) -> Array:
+        """A, B cos and B sin, stacked, for a small sample of one pass's frames."""
+        own = frames[self.frames]
+        return np.asarray(self.weights.astype(np.float32) @ own.reshape(len(own), -1)).reshape(
+            3, *own.shape[1:]
+        )

@@ -1,0 +1,294 @@
+"""The compiled stages that turn rows of projector coordinates into points, and judge each by its neighbours.
+
+A camera ray appears in the projector as the line q = vanishing + s * along, at unit depth, where s is the inverse
+of the projector's depth. Newton's method finds the s whose distorted q is the decoded coordinate, or with both
+axes coded, the s that comes nearest to it by their weights. The leading axis is always called x here.
+"""
+
+import numpy as np
+
+from scanner.arrays import Array
+from scanner.cloud import Status
+from scanner.compiled import kernel
+
+f32, i32, u8 = np.float32, np.int32, np.uint8
+
+GEOMETRY = np.dtype(
+    [
+        ("rotation", "f4", (3, 3)),
+        ("translation", "f4", (3,)),
+        ("focal", "f4", (2,)),
+        ("centre", "f4", (2,)),
+        ("radial", "f4", (3,)),
+        ("tangential", "f4", (2,)),
+        ("fold_radius2", "f4"),
+        ("across", "f4", (2,)),  # the range of y that the projector lights
+        ("pixel_px", "f4"),
+        ("newton_steps", "i4"),
+    ],
+    align=True,
+)
+REACH = 2  # rows and columns of neighbours that a pixel is judged by
+VALID, JOINS_LEFT, JOINS_UP = 1, 2, 4  # the bits of the links image
+_RAY_X, _RAY_Y, _VANISHING_X, _VANISHING_Y, _INVERSE_DZ, _S, _SIGMA_S, _SIGMA, _PADDED, SCRATCH_ROWS = range(
+    10
+)
+
+_OUT_OF_RANGE, _FLYING = u8(Status.OUT_OF_RANGE), u8(Status.FLYING)
+_NAN = f32(np.nan)
+_STEEPEST = f32(4.0)  # neighbours are on one surface up to this many times the usual step
+_SHARPEST = f32(0.5)  # and in line with each other up to this change of it
+_BLUR_VARIANCE_PX2 = f32(0.3)  # of a usual camera lens and pixel
+_SETTLED_PX = f32(2.0)  # a last Newton step longer than this has not converged
+
+
+@kernel
+def _in_line(step: np.float32, next_step: np.float32, bend: np.float32, jump: np.float32) -> bool:
+    return bool((abs(step - next_step) < bend) & (abs(step) < jump))
+
+
+@kernel
+def _judge_neighbours(
+    positions: Array,
+    row: int,
+    padded: Array,
+    sigma: Array,
+    pixel_px: np.float32,
+    drop: bool,
+    status: Array,
+    links: Array,
+) -> None:
+    """A pixel stays if it is one of three in line, both along its row and down its column."""
+    up_2, up_1, down_1, down_2 = (
+        positions[row - 2],
+        positions[row - 1],
+        positions[row + 1],
+        positions[row + 2],
+    )
+    keep_all = not drop
+    for i in range(len(status)):
+        x = padded[i + 2]
+        left, right, up, down = x - padded[i + 1], padded[i + 3] - x, x - up_1[i], down_1[i] - x
+        bend = _SHARPEST * pixel_px + f32(8) * sigma[i]
+        jump = _STEEPEST * pixel_px + f32(6) * sigma[i]
+        along = _in_line(left, right, bend, jump) | _in_line(left, padded[i + 1] - padded[i], bend, jump)
+        along |= _in_line(right, padded[i + 4] - padded[i + 3], bend, jump)
+        across = _in_line(up, down, bend, jump) | _in_line(up, up_1[i] - up_2[i], bend, jump)
+        across |= _in_line(down, down_2[i] - down_1[i], bend, jump)
+        status[i] = status[i] if (along & across) | keep_all | (status[i] != 0) else _FLYING
+        links[i] = (u8(JOINS_LEFT) if abs(left) < jump else u8(0)) | (
+            u8(JOINS_UP) if abs(up) < jump else u8(0)
+        )
+
+
+@kernel
+def _add_edge_bias(
+    positions: Array, means: Array, row: int, padded: Array, sigma: Array, widened: Array
+) -> None:
+    """Blur mixes neighbours by brightness, moving x by about blur^2 grad(ln brightness) . grad(x)."""
+    x_up, x_down, mean, mean_up, mean_down = (
+        positions[row - 1],
+        positions[row + 1],
+        means[row],
+        means[row - 1],
+        means[row + 1],
+    )
+    left, middle, right = mean[:-2], mean[1:-1], mean[2:]
+    for i in range(len(middle)):
+        along = (right[i] - left[i]) * (padded[i + 4] - padded[i + 2])
+        across = (mean_down[i + 1] - mean_up[i + 1]) * (x_down[i + 1] - x_up[i + 1])
+        bias = (along + across) * (_BLUR_VARIANCE_PX2 * f32(0.25)) / middle[i]
+        bias2 = bias * bias
+        widened[i + 1] = np.sqrt(sigma[i + 1] * sigma[i + 1] + (bias2 if bias2 > 0 else f32(0)))
+    widened[0], widened[-1] = sigma[0], sigma[-1]
+
+
+@kernel
+def _trace_lines(above: Array, below: Array, share: np.float32, geometry: Array, scratch: Array) -> None:
+    r = geometry[0].rotation
+    xx, xy, xz, yx, yy, yz, zx, zy, zz = (
+        r[0, 0],
+        r[0, 1],
+        r[0, 2],
+        r[1, 0],
+        r[1, 1],
+        r[1, 2],
+        r[2, 0],
+        r[2, 1],
+        r[2, 2],
+    )
+    x_above, y_above, x_below, y_below = above[0], above[1], below[0], below[1]
+    ray_x, ray_y, inverse_dz = scratch[_RAY_X], scratch[_RAY_Y], scratch[_INVERSE_DZ]
+    vanishing_x, vanishing_y = scratch[_VANISHING_X], scratch[_VANISHING_Y]
+    for i in range(len(x_above)):
+        x = x_above[i] + share * (x_below[i] - x_above[i])
+        y = y_above[i] + share * (y_below[i] - y_above[i])
+        inverse = f32(1) / (zx * x + zy * y + zz)
+        ray_x[i], ray_y[i], inverse_dz[i] = x, y, inverse
+        vanishing_x[i], vanishing_y[i] = (xx * x + xy * y + xz) * inverse, (yx * x + yy * y + yz) * inverse
+
+
+@kernel
+def _solve_one_axis(position: Array, sigma: Array, geometry: Array, scratch: Array) -> None:
+    g = geometry[0]
+    tx, ty, tz = g.translation[0], g.translation[1], g.translation[2]
+    k1, k2, k3, p1, p2 = g.radial[0], g.radial[1], g.radial[2], g.tangential[0], g.tangential[1]
+    centre, unit = g.centre[0], f32(1) / g.focal[0]
+    vanishing_x, vanishing_y, s, sigma_s = (
+        scratch[_VANISHING_X],
+        scratch[_VANISHING_Y],
+        scratch[_S],
+        scratch[_SIGMA_S],
+    )
+    for i in range(len(position)):
+        s[i] = ((position[i] - centre) * unit - vanishing_x[i]) / (tx - tz * vanishing_x[i])
+    for _ in range(g.newton_steps):
+        for i in range(len(position)):
+            along_x, along_y = tx - tz * vanishing_x[i], ty - tz * vanishing_y[i]
+            x, y = vanishing_x[i] + s[i] * along_x, vanishing_y[i] + s[i] * along_y
+            r2, dr2 = x * x + y * y, f32(2) * (x * along_x + y * along_y)
+            scale = f32(1) + r2 * (k1 + r2 * (k2 + r2 * k3)) + f32(2) * (p1 * y + p2 * x)
+            dscale = dr2 * (k1 + r2 * (f32(2) * k2 + r2 * f32(3) * k3)) + f32(2) * (
+                p1 * along_y + p2 * along_x
+            )
+            miss = x * scale + p2 * r2 - (position[i] - centre) * unit
+            inverse_slope = f32(1) / (along_x * scale + x * dscale + p2 * dr2)
+            s[i] -= miss * inverse_slope
+            sigma_s[i] = abs(sigma[i] * unit * inverse_slope) if abs(miss) < _SETTLED_PX * unit else _NAN
+
+
+@kernel
+def _solve_both_axes(
+    position: Array,
+    sigma: Array,
+    other: Array,
+    other_sigma: Array,
+    geometry: Array,
+    scratch: Array,
+    misses: Array,
+) -> None:
+    """`misses` gets the distance in pixels from the decoded point to the ray's line, beyond what noise explains."""
+    g = geometry[0]
+    tx, ty, tz = g.translation[0], g.translation[1], g.translation[2]
+    k1, k2, k3, p1, p2 = g.radial[0], g.radial[1], g.radial[2], g.tangential[0], g.tangential[1]
+    fx, fy, cx, cy = g.focal[0], g.focal[1], g.centre[0], g.centre[1]
+    vanishing_x, vanishing_y, s, sigma_s = (
+        scratch[_VANISHING_X],
+        scratch[_VANISHING_Y],
+        scratch[_S],
+        scratch[_SIGMA_S],
+    )
+    for i in range(len(position)):
+        along_x, along_y = tx - tz * vanishing_x[i], ty - tz * vanishing_y[i]
+        reach = ((position[i] - cx) / fx - vanishing_x[i]) * along_x + (
+            (other[i] - cy) / fy - vanishing_y[i]
+        ) * along_y
+        s[i] = reach / (along_x * along_x + along_y * along_y)
+    for _ in range(g.newton_steps + 1):
+        for i in range(len(position)):
+            along_x, along_y = tx - tz * vanishing_x[i], ty - tz * vanishing_y[i]
+            x, y = vanishing_x[i] + s[i] * along_x, vanishing_y[i] + s[i] * along_y
+            r2, dr2 = x * x + y * y, f32(2) * (x * along_x + y * along_y)
+            scale = f32(1) + r2 * (k1 + r2 * (k2 + r2 * k3)) + f32(2) * (p1 * y + p2 * x)
+            dscale = dr2 * (k1 + r2 * (f32(2) * k2 + r2 * f32(3) * k3)) + f32(2) * (
+                p1 * along_y + p2 * along_x
+            )
+            miss_x = fx * (x * scale + p2 * r2) + cx - position[i]
+            miss_y = fy * (y * scale + p1 * r2) + cy - other[i]
+            slope_x = fx * (along_x * scale + x * dscale + p2 * dr2)
+            slope_y = fy * (along_y * scale + y * dscale + p1 * dr2)
+            weight_x, weight_y = other_sigma[i] * other_sigma[i], sigma[i] * sigma[i]
+            inverse = f32(1) / (weight_x * slope_x * slope_x + weight_y * slope_y * slope_y)
+            s[i] -= (weight_x * slope_x * miss_x + weight_y * slope_y * miss_y) * inverse
+            sigma_s[i] = np.sqrt(weight_x * weight_y * inverse)
+            distance = abs(miss_x * slope_y - miss_y * slope_x) / np.sqrt(
+                slope_x * slope_x + slope_y * slope_y
+            )
+            misses[i] = distance - f32(3) * (sigma[i] + other_sigma[i])
+
+
+@kernel
+def _write_points(
+    geometry: Array, scratch: Array, xyz: Array, sigma: Array, status: Array, links: Array
+) -> None:
+    g = geometry[0]
+    tx, ty, tz = g.translation[0], g.translation[1], g.translation[2]
+    fold_radius2, lowest, highest = g.fold_radius2, g.across[0], g.across[1]
+    ray_x, ray_y, inverse_dz = scratch[_RAY_X], scratch[_RAY_Y], scratch[_INVERSE_DZ]
+    vanishing_x, vanishing_y, s, sigma_s = (
+        scratch[_VANISHING_X],
+        scratch[_VANISHING_Y],
+        scratch[_S],
+        scratch[_SIGMA_S],
+    )
+    for i in range(len(sigma)):
+        x = vanishing_x[i] + s[i] * (tx - tz * vanishing_x[i])
+        y = vanishing_y[i] + s[i] * (ty - tz * vanishing_y[i])
+        range_mm = f32(1) / s[i]
+        depth = (range_mm - tz) * inverse_dz[i]
+        deviation = abs(sigma_s[i] * range_mm * range_mm * inverse_dz[i])
+        possible = (s[i] > 0) & (f32(10) * deviation < depth) & (x * x + y * y < fold_radius2)
+        possible &= (y > lowest) & (y < highest)
+        verdict = status[i] if possible | (status[i] != 0) else _OUT_OF_RANGE
+        depth = _NAN if verdict else depth
+        xyz[3 * i], xyz[3 * i + 1], xyz[3 * i + 2] = ray_x[i] * depth, ray_y[i] * depth, depth
+        sigma[i] = _NAN if verdict else deviation
+        status[i] = verdict
+        links[i] = u8(0) if verdict else u8(links[i] | u8(VALID))
+
+
+@kernel
+def make_points(
+    maps: Array,
+    verdicts: Array,
+    lead: int,
+    above: int,
+    count: int,
+    top: int,
+    rays: Array,
+    ray_step: int,
+    geometry: Array,
+    remove_flying: bool,
+    flag_albedo_edges: bool,
+    texture_gain: np.float32,
+    scratch: Array,
+    xyz: Array,
+    sigma: Array,
+    texture: Array,
+    status: Array,
+    links: Array,
+    misses: Array,
+) -> None:
+    """Write `count` rows of the whole images from `top` on. `xyz` is (H, 3 W).
+
+    `maps` and `verdicts` come from the decoder, with `above` rows before the first one wanted. Rows of NaN stand
+    for those beyond the image: at the end of `maps`, where a negative index finds them too.
+    """
+    positions, sigmas, means = maps[lead, 0], maps[lead, 1], maps[lead, 2]
+    width = status.shape[1]
+    padded = scratch[_PADDED]
+    padded[0] = padded[1] = padded[width + 2] = padded[width + 3] = _NAN
+    for out in range(count):
+        row, at = top + out, above + out
+        position, own_sigma, mean = positions[at], sigmas[at], means[at]
+        own_status, own_texture, first, last = status[row], texture[row], verdicts[0, at], verdicts[-1, at]
+        for i in range(width):
+            padded[i + 2] = position[i]
+            own_status[i] = first[i] if first[i] else last[i]
+            level = mean[i] * texture_gain + f32(0.5)
+            level = level if level > 0 else f32(0)
+            own_texture[i] = i32(level if level < f32(255) else f32(255))
+        _judge_neighbours(
+            positions, at, padded, own_sigma, geometry[0].pixel_px, remove_flying, own_status, links[row]
+        )
+        if flag_albedo_edges:
+            _add_edge_bias(positions, means, at, padded, own_sigma, scratch[_SIGMA][:width])
+            own_sigma = scratch[_SIGMA][:width]
+        coarse = row // ray_step
+        _trace_lines(rays[coarse], rays[coarse + 1], f32(row % ray_step / ray_step), geometry, scratch)
+        if len(maps) == 1:
+            _solve_one_axis(position, own_sigma, geometry, scratch)
+        else:
+            other = maps[1 - lead]
+            _solve_both_axes(position, own_sigma, other[0, at], other[1, at], geometry, scratch, misses[row])
+        _write_points(geometry, scratch, xyz[row], sigma[row], own_status, links[row])

@@ -1,0 +1,132 @@
+"""One capture, made ready to be decoded band by band."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from scanner.arrays import Array
+from scanner.errors import InputError
+from scanner.geometry.rig import CameraNoise
+from scanner.patterns.sequence import Sequence
+from scanner.progress import Progress, silent
+from scanner.reconstruct.axis_decoder import AxisDecoder, edge_levels
+from scanner.reconstruct.buffers import Buffers
+from scanner.reconstruct.decode_kernel import decode_rows
+from scanner.reconstruct.exposures import fuse_exposures
+from scanner.reconstruct.gray_edges import read_gray_edges
+from scanner.reconstruct.plan import AxisPlan, plan_sequence
+from scanner.reconstruct.ripple import PATCH_PX, may_ripple, ripple_tables
+from scanner.reconstruct.sampling import sample_patches
+from scanner.reconstruct.survey import Clipping, Survey, survey_capture
+
+POSITION, SIGMA, MEAN, AMPLITUDE, MAP_COUNT = range(5)  # the maps that decoding an axis fills
+_NO_IMAGE = np.empty((0, 0), dtype=np.float32)
+_RIPPLE_PATCH_COUNTS = (64, 384)
+
+
+def checked_frames(frames: Array, sequence: Sequence) -> Array:
+    """The frames as the kernels take them: contiguous, and uint8, uint16 or float32."""
+    try:
+        frames = np.asarray(frames)
+    except ValueError:
+        raise InputError("The frames differ in size. Give one (frames, height, width) array.") from None
+    if frames.ndim == 4 and frames.shape[3] in (3, 4):
+        frames = frames[..., :3].mean(axis=3, dtype=np.float32).round().astype(frames.dtype)
+    if frames.ndim != 3 or frames.dtype.kind not in "buif" or 0 in frames.shape[1:]:
+        raise InputError(
+            f"The frames have shape {frames.shape}. Give one (frames, height, width) array of numbers."
+        )
+    if len(frames) != sequence.frame_count:
+        raise InputError(
+            f"There are {len(frames)} frames, but the sequence describes {sequence.frame_count}. "
+            "Use the sequence that they were taken with."
+        )
+    if frames.dtype not in (np.uint8, np.uint16):
+        whole = frames.dtype.kind != "f" and frames.min() >= 0 and frames.max() < 2**16
+        frames = frames.astype(np.uint16) if whole else np.nan_to_num(frames.astype(np.float32), copy=False)
+    # A read-only array is another type to numba, and would be compiled afresh once.
+    return np.ascontiguousarray(frames)
+
+
+class Reading:
+    """Surveys the frames and does the work that needs whole images; `decode` may then run on any thread."""
+
+    def __init__(
+        self,
+        frames: Array,
+        sequence: Sequence,
+        buffers: Buffers,
+        *,
+        remove_ripple: bool = True,
+        camera_noise: CameraNoise | None = None,
+        survey: Survey | None = None,
+        progress: Progress = silent,
+    ) -> None:
+        self.sequence, self.plans, self._buffers = sequence, plan_sequence(sequence), buffers
+        self.frames = frames
+        fits = [fit for plan in self.plans for fit in plan.fits]
+        finest = min(fits, key=lambda fit: fit.block.period, default=None)
+        self.survey = survey or survey_capture(frames, sequence, finest, camera_noise)
+        # Fusing exposures has dealt with clipping already.
+        self._pass_survey = replace(self.survey, clipping=Clipping(np.inf)) if self._is_hdr else self.survey
+
+        ripples: list[Array | None] = [None] * len(fits)
+        if remove_ripple and any(map(may_ripple, fits)):
+            for count in _RIPPLE_PATCH_COUNTS:
+                patches, usable = self.lit_patches(count, PATCH_PX)
+                if np.count_nonzero(usable) > 20 * PATCH_PX**2:
+                    break
+            ripples = ripple_tables(fits, patches, usable)
+        ripple_of = dict(zip(fits, ripples, strict=True))
+        self._axes = [
+            AxisDecoder(sequence, plan, self._pass_survey, [ripple_of[fit] for fit in plan.fits])
+            for plan in self.plans
+        ]
+        self._whole_pass = (frames, _NO_IMAGE) if not self._is_hdr else None
+        if self._is_hdr and any(map(edge_levels, self.plans)):
+            self._whole_pass = self._fused(frames, 0, frames.shape[1])
+        self._edge_images = [self._read_edges(plan, progress) for plan in self.plans]
+
+    @property
+    def _is_hdr(self) -> bool:
+        return self.sequence.exposure_count > 1
+
+    def decode(self, top: int, count: int, maps: Array, status: Array) -> None:
+        """Decode `count` rows from `top` into maps (axes, MAP_COUNT, rows, W) and status (axes, rows, W)."""
+        (frames, noise), row = (
+            (self._whole_pass, top) if self._whole_pass else (self._fused(self.frames, top, count), 0)
+        )
+        for index, axis in enumerate(self._axes):
+            scratch = self._buffers.empty((axis.scratch_rows, frames.shape[2]), np.float32)
+            edges = self._edge_images[index]
+            decode_rows(frames, row, noise, edges, *axis.tables, scratch, maps[index], count, status[index])
+
+    def lit_patches(self, count: int, side_px: int) -> tuple[Array, Array]:
+        """Square patches (patterns, rows, count, columns) of one pass, and where their fringes are strong."""
+        patches = sample_patches(self.frames, count, side_px, side_px)
+        shape = patches.shape[1:]
+        fit = min((fit for plan in self.plans for fit in plan.fits), key=lambda fit: fit.block.period)
+        if self._is_hdr:
+            fused, noise = self._fused(patches.reshape(len(patches), shape[0], -1), 0, shape[0])
+            patches, noise = fused.reshape(-1, *shape), noise.reshape(shape)
+        mean, cos, sin = fit.phasors(patches)
+        if not self._is_hdr:
+            clipping = self.survey.clipping
+            clipped = (patches[fit.frames].max(axis=0) >= clipping.level) & (clipping.crest_limit == 0)
+            noise = np.where(clipped, np.float32(-1), self.survey.noise.variance(mean))
+        return patches, (noise > 0) & (cos * cos + sin * sin > 12**2 * fit.noise_gain * noise)
+
+    def _fused(self, frames: Array, top: int, count: int) -> tuple[Array, Array]:
+        both = self._buffers.empty((self.sequence.pattern_count + 1, count, frames.shape[2]), np.float32)
+        fuse_exposures(frames, top, self.sequence, self.survey, both[:-1], both[-1])
+        return both[:-1], both[-1]
+
+    def _read_edges(self, plan: AxisPlan, progress: Progress) -> Array:
+        levels = edge_levels(plan)
+        images = np.empty((len(levels), 5, *self.frames.shape[1:]), dtype=np.float32)
+        for level, image in zip(levels, images, strict=True):
+            assert level.gray and self._whole_pass
+            read_gray_edges(
+                *self._whole_pass, self.sequence, level.gray, level.first, self._pass_survey, image, progress
+            )
+        return images

@@ -1,0 +1,143 @@
+"""From frames to a cloud."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from scanner.arrays import Array
+from scanner.cloud import Cloud, Status
+from scanner.errors import InputError
+from scanner.geometry.rig import Rig
+from scanner.patterns.sequence import AXES, Sequence
+from scanner.progress import Progress, silent
+from scanner.reconstruct.bands import BAND_ROWS, announcing_compilation, for_bands
+from scanner.reconstruct.buffers import Buffers
+from scanner.reconstruct.clusters import remove_floating
+from scanner.reconstruct.diagnosis import diagnose
+from scanner.reconstruct.finishing import drop, finish
+from scanner.reconstruct.options import Filters
+from scanner.reconstruct.plan import plan_sequence
+from scanner.reconstruct.point_kernel import REACH, SCRATCH_ROWS, make_points
+from scanner.reconstruct.reading import AMPLITUDE, MAP_COUNT, MEAN, POSITION, Reading, checked_frames
+from scanner.reconstruct.triangulation import RayTable, check_rig_fits, geometry_record, leading_axis
+
+_BRIGHT_TEXTURE = 245  # what the brightest surfaces become
+_SPARE_CLOUDS = 3  # enough that a series of scans touches no fresh memory
+_STALE_RIG_PX = 1.0
+
+
+class Reconstructor:
+    """Reconstructs captures of one sequence on one rig. Build it once and call it for each capture."""
+
+    def __init__(self, sequence: Sequence, rig: Rig, filters: Filters | None = None) -> None:
+        plan_sequence(sequence)
+        self._sequence, self._rig, self._filters = sequence, rig, filters or Filters()
+        self._rig_warnings = check_rig_fits(sequence, rig)
+        self._geometry = geometry_record(sequence, rig)
+        self._lead = sequence.axes.index(leading_axis(sequence, rig))
+        self._buffers = Buffers()
+        camera = rig.camera
+        self._rays = RayTable(camera, camera.width, camera.height) if camera.width and camera.height else None
+
+    def __call__(
+        self, frames: Array, *, colour: Array | None = None, maps: bool = False, progress: Progress = silent
+    ) -> Cloud:
+        """`frames` is (frames, H, W). `colour` (H, W, 3) replaces the grey texture.
+
+        With `maps`, the cloud also keeps the projector coordinates and the modulation.
+        """
+        frames = checked_frames(frames, self._sequence)
+        rays = self._rays_for(frames.shape[2], frames.shape[1])
+        if colour is not None and colour.shape != (*frames.shape[1:], 3):
+            raise InputError(f"The colour picture has shape {colour.shape}; give {(*frames.shape[1:], 3)}.")
+        filters = self._filters
+        with announcing_compilation(progress):
+            reading = Reading(
+                frames,
+                self._sequence,
+                self._buffers,
+                remove_ripple=filters.remove_ripple,
+                camera_noise=self._rig.camera_noise,
+                progress=progress,
+            )
+            cloud, links, misses = self._measure(reading, rays, maps, progress)
+            diagnosis = diagnose(reading, cloud.status)
+            warnings = self._rig_warnings + diagnosis.warnings
+            if diagnosis.misdescribed:
+                drop(cloud, cloud.valid, Status.INCONSISTENT)
+                links[:] = 0
+            elif misses.size:
+                warnings += _drop_off_their_lines(cloud, links, misses)
+            if filters.remove_floating:
+                remove_floating(links, cloud.xyz, cloud.sigma, cloud.status)
+            finish(cloud, filters, rays, self._rig.camera.fx, progress)
+        if cloud.projector is not None:
+            cloud.projector[cloud.status != 0] = np.nan
+        return replace(cloud, texture=cloud.texture if colour is None else colour, warnings=warnings)
+
+    def _rays_for(self, width: int, height: int) -> RayTable:
+        camera, rays = self._rig.camera, self._rays
+        if camera.width and (camera.width, camera.height) != (width, height):
+            raise InputError(
+                f"The frames are {width} x {height}, but the rig's camera is {camera.width} x {camera.height}. "
+                "Use the rig of the scanner that took them, with the same camera region."
+            )
+        if rays is None or rays.size != (width, height):
+            rays = self._rays = RayTable(camera, width, height)
+        return rays
+
+    def _measure(
+        self, reading: Reading, rays: RayTable, keep_maps: bool, progress: Progress
+    ) -> tuple[Cloud, Array, Array]:
+        """The cloud, its links to neighbours, and with both axes coded how far each pixel misses its line."""
+        height, width = reading.frames.shape[1:]
+        axes, empty = self._sequence.axes, self._buffers.empty
+        cloud = Cloud(
+            xyz=empty((height, width, 3), np.float32, _SPARE_CLOUDS),
+            sigma=empty((height, width), np.float32, _SPARE_CLOUDS),
+            texture=empty((height, width), np.uint8, 3 * _SPARE_CLOUDS),
+            status=empty((height, width), np.uint8, 3 * _SPARE_CLOUDS),
+            projector=np.full((height, width, 2), np.nan, dtype=np.float32) if keep_maps else None,
+            modulation=np.empty((height, width), dtype=np.float32) if keep_maps else None,
+        )
+        links = empty((height, width), np.uint8, 3 * _SPARE_CLOUDS)
+        misses = empty((height if len(axes) == 2 else 0, width), np.float32, _SPARE_CLOUDS)
+        outputs = (cloud.xyz.reshape(height, -1), cloud.sigma, cloud.texture, cloud.status, links, misses)
+        texture_gain = np.float32(_BRIGHT_TEXTURE / reading.survey.bright_level)
+        options = (self._filters.remove_flying, self._filters.flag_albedo_edges, texture_gain)
+
+        def measure_band(top: int, bottom: int) -> None:
+            above = min(REACH, top)
+            count = min(height, bottom + REACH) - top + above
+            maps = empty((len(axes), MAP_COUNT, BAND_ROWS + 2 * REACH, width), np.float32)
+            verdicts = empty((len(axes), BAND_ROWS + 2 * REACH, width), np.uint8)
+            scratch = empty((SCRATCH_ROWS, width + 16 - width % -16), np.float32)
+            reading.decode(top - above, count, maps, verdicts)
+            maps[self._lead, [POSITION, MEAN], count:] = np.nan
+            band = (self._lead, above, bottom - top, top)
+            make_points(
+                maps, verdicts, *band, rays.rows, rays.step, self._geometry, *options, scratch, *outputs
+            )
+            if cloud.projector is not None and cloud.modulation is not None:
+                own = maps[:, :, above : above + bottom - top]
+                cloud.modulation[top:bottom] = own[self._lead, AMPLITUDE]
+                for index, axis in enumerate(axes):
+                    cloud.projector[top:bottom, :, AXES.index(axis)] = own[index, POSITION]
+
+        for_bands(height, measure_band, "Reconstructing", progress)
+        return cloud, links, misses
+
+
+def _drop_off_their_lines(cloud: Cloud, links: Array, misses: Array) -> tuple[str, ...]:
+    """The limit follows the capture's usual miss, since a rig that is some pixels out still gives a cloud."""
+    sample = misses[::7, ::7][cloud.status[::7, ::7] == 0]
+    usual_px = max(0.0, float(np.median(sample))) if sample.size else 0.0
+    wrong = (misses > 2 + 4 * usual_px) & (cloud.status == 0)
+    drop(cloud, wrong, Status.INCONSISTENT)
+    links[wrong] = 0
+    if usual_px < _STALE_RIG_PX:
+        return ()
+    return (
+        f"The decoded points miss the rig's epipolar lines by {usual_px:.1f} pixels or more, so the rig does not "
+        "fit this capture well. Check it against a board, or calibrate again.",
+    )

@@ -1,0 +1,109 @@
+"""What a capture says about its own camera: where it clips and how noisy it is. No threshold is set by hand."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scanner.arrays import Array
+from scanner.geometry.rig import CameraNoise
+from scanner.patterns.sequence import GrayBlock, PlainBlock, Sequence
+from scanner.reconstruct.fringe_fit import FringeFit
+from scanner.reconstruct.noise import NoiseModel, fit_noise_model, fringe_noise, stripe_noise
+from scanner.reconstruct.sampling import sample_patches
+
+_PATCH_COUNTS = (192, 1536)  # the second, where little of the image is lit
+_ENOUGH_LIT_PATCHES = 40
+_PATCH_ROWS, _PATCH_COLUMNS = 3, 24
+_STRIDE = 2  # demosaicing and compression tie direct neighbours together, which hides noise
+
+
+@dataclass(frozen=True)
+class Clipping:
+    """A fringe frame is clipped at `level`, if the fitted crest is also over `crest_limit`."""
+
+    level: float
+    gap: int = 1  # from the level up to a power of two
+    crest_limit: float = 0.0
+
+
+@dataclass(frozen=True)
+class Survey:
+    clipping: Clipping
+    noise: NoiseModel
+    bright_level: float  # nearly the brightest mean picture, at the longest exposure
+    misfit: float  # the fringes' residual variance over their noise: 1 for clean sinusoids
+
+
+def survey_capture(
+    frames: Array, sequence: Sequence, fit: FringeFit | None, known: CameraNoise | None
+) -> Survey:
+    """`fit` is the finest phase block, if there is one. `known` replaces the estimate of the noise."""
+    for count in _PATCH_COUNTS:
+        patches = _sample_passes(frames, sequence, fit, count)
+        step, clipping = _levels(patches, frames.dtype)
+        if fit:
+            phasors = np.tensordot(fit.weights.astype(np.float32), patches, 1)
+            clipped = patches.max(axis=0) >= clipping.level
+            clipping = _excuse_touching(clipping, patches, phasors, clipped)
+            samples = fringe_noise(patches, phasors, fit, clipped & (clipping.crest_limit == 0))
+            picture = phasors[0]
+        else:
+            samples = stripe_noise(patches, clipping.level)
+            picture = patches.max(axis=0) / 2
+        if samples.lit_count >= _ENOUGH_LIT_PATCHES:
+            break
+    rounding = step**2 / 12
+    noise = (
+        NoiseModel(known.dark_variance, known.gain, rounding) if known else fit_noise_model(samples, rounding)
+    )
+    brightest = np.sort(picture[0].max(axis=1))
+    return Survey(clipping, noise, max(float(brightest[-1 - len(brightest) // 200]), step), samples.misfit)
+
+
+def _sample_passes(frames: Array, sequence: Sequence, fit: FringeFit | None, count: int) -> Array:
+    """The frames that show the noise, with each exposure's patches after the last one's."""
+    passes = frames.reshape(sequence.exposure_count, -1, *frames.shape[1:])
+    chosen = fit.frames if fit else slice(None)
+    parts = [sample_patches(one[chosen], count, _PATCH_ROWS, _PATCH_COLUMNS, _STRIDE) for one in passes]
+    patches = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2)
+    return patches if fit else patches[_flat_frames(sequence)]
+
+
+def _flat_frames(sequence: Sequence) -> list[int]:
+    """The white and black frames, and the Gray frames with the widest stripes."""
+    flat: list[int] = []
+    for first, block in sequence.located_blocks():
+        if isinstance(block, GrayBlock):
+            flat += range(first, first + min(block.bits, 5) * block.frames_per_bit)
+        elif isinstance(block, PlainBlock) and block.kind != "skip":
+            flat.append(first)
+    return flat
+
+
+def _levels(patches: Array, dtype: np.dtype[np.generic]) -> tuple[float, Clipping]:
+    """The step between grey levels, and the top one. 10 or 12 bits may lie at either end of a 16-bit word."""
+    highest = float(patches.max())
+    if dtype.kind == "f":
+        return max(highest, 1e-12) / 65535, Clipping(np.inf)
+    step, ceiling = 1, 256
+    if dtype == np.uint16:
+        used_bits = int(np.bitwise_or.reduce(patches[0].astype(np.uint16), axis=None)) | 256
+        step = used_bits & -used_bits
+        ceiling = next(2**bits for bits in (8, 10, 12, 14, 16) if highest < 2**bits)
+    level = ceiling - step
+    if 0.98 * level < highest < level:  # some cameras stop a little short, and pile up there
+        at_top = np.count_nonzero(patches == highest)
+        if at_top > 20 + 3 * np.count_nonzero((patches < highest) & (patches >= highest - 3 * step)):
+            level = int(highest)
+    return step, Clipping(level, ceiling - level)
+
+
+def _excuse_touching(clipping: Clipping, patches: Array, phasors: Array, clipped: Array) -> Clipping:
+    """Fringes that reach the top level without being cut off, as the patterns themselves do, are whole."""
+    if np.count_nonzero(clipped) < 8:
+        return clipping
+    mean, cos, sin = phasors[:, clipped]
+    if np.mean(mean + np.hypot(cos, sin) <= 1.01 * clipping.level) > 0.95:
+        return Clipping(clipping.level, clipping.gap, 1.02 * clipping.level)
+    two_levels = np.all((patches == 0) | (patches == clipping.level)) and np.all(mean < 0.7 * clipping.level)
+    return Clipping(np.inf) if two_levels else clipping

@@ -1,0 +1,114 @@
+"""The per-rig tables that turn a projector coordinate into a point."""
+
+import numpy as np
+
+from scanner.arrays import Array
+from scanner.errors import InputError
+from scanner.geometry.lens import Lens
+from scanner.geometry.rig import Rig
+from scanner.patterns.sequence import Axis, Sequence
+from scanner.reconstruct.point_kernel import GEOMETRY
+
+_RAY_ERROR_RAD = 3e-7  # 0.2 micrometres at 600 mm
+_COARSEST_STEP_PX = 16
+_NEWTON_ERROR_PX = 1e-3
+_UNCODED_MARGIN = 0.1  # of the image: a rig may be some pixels out along the axis that is not coded
+_USELESS_SHARE, _POOR_SHARE = 0.03, 0.35
+
+
+class RayTable:
+    """The camera's undistorted rays on every `step`-th row. The rows between are interpolated when needed,
+    which is quicker than reading them from memory."""
+
+    def __init__(self, camera: Lens, width: int, height: int) -> None:
+        self.size = (width, height)
+        self.step = _COARSEST_STEP_PX
+        grid = self._grid(camera)
+        bends = np.abs(np.diff(grid, 2, axis=0))[:, 1:-1] + np.abs(np.diff(grid, 2, axis=1))[1:-1]
+        bends = bends[np.isfinite(bends)]
+        error_rad = np.percentile(bends, 99) / 8 if bends.size else np.inf
+        while self.step > 1 and error_rad * (self.step / _COARSEST_STEP_PX) ** 2 > _RAY_ERROR_RAD:
+            self.step //= 2
+        if self.step != _COARSEST_STEP_PX:
+            grid = self._grid(camera)
+        left, share = np.divmod(np.arange(width), self.step)
+        grid = grid.transpose(0, 2, 1)
+        rows = grid[:, :, left] + (grid[:, :, left + 1] - grid[:, :, left]) * (share / self.step)
+        self.rows = np.ascontiguousarray(rows, dtype=np.float32)  # (height / step + 1, 2, width)
+
+    def _grid(self, camera: Lens) -> Array:
+        columns, rows = (np.arange(0, side + self.step, self.step) for side in self.size)
+        return camera.rays(np.stack(np.meshgrid(columns, rows), axis=-1))[..., :2]
+
+
+def leading_axis(sequence: Sequence, rig: Rig) -> Axis:
+    """The coded axis that depth mostly comes from."""
+    return rig.depth_axis if rig.depth_axis in sequence.axes else sequence.axes[0]
+
+
+def check_rig_fits(sequence: Sequence, rig: Rig) -> tuple[str, ...]:
+    """Refuses a rig that cannot serve the sequence, and returns warnings about one that serves it badly."""
+    projector = rig.projector
+    if projector.width and (projector.width, projector.height) != (sequence.width, sequence.height):
+        raise InputError(
+            f"The rig's projector is {projector.width} x {projector.height}, but the sequence is for "
+            f"{sequence.width} x {sequence.height}. Use the rig of the scanner that took this capture."
+        )
+    if rig.baseline_mm == 0:
+        raise InputError(
+            "The rig has its projector at the camera's centre, so it cannot give depth. Calibrate it."
+        )
+    if rig.depth_axis in sequence.axes:
+        return ()
+    translation, forward = rig.projector_from_camera.translation, rig.projector_from_camera.rotation[:, 2]
+    sideways = np.abs(translation[:2] * forward[2] - translation[2] * forward[:2])
+    share = sideways.min() / max(sideways.max(), 0.3 * rig.baseline_mm)
+    coded, wanted = ("columns", "rows") if rig.depth_axis == "y" else ("rows", "columns")
+    message = (
+        f"The sequence codes {coded}, but this rig's baseline makes depth move the {wanted}. "
+        f"Capture with axis {rig.depth_axis} coded."
+    )
+    if share < _USELESS_SHARE and sideways.max() > 0.3 * rig.baseline_mm:
+        raise InputError(message)
+    return (message,) if share < _POOR_SHARE and sideways.max() > 0.3 * rig.baseline_mm else ()
+
+
+def geometry_record(sequence: Sequence, rig: Rig) -> Array:
+    """The projector as the kernel reads it, with x and y exchanged if need be so that x leads."""
+    lens, pose = rig.projector, rig.projector_from_camera
+    order = [0, 1, 2] if leading_axis(sequence, rig) == "x" else [1, 0, 2]
+    k1, k2, p1, p2, k3 = lens.distortion
+    pixels = np.stack(
+        np.meshgrid(*(np.linspace(0, n, 17) for n in (sequence.width, sequence.height))), axis=-1
+    )
+    rays = lens.rays(pixels).reshape(-1, 3)
+    across = rays[:, order[1]]
+    margin = _UNCODED_MARGIN * np.ptp(across)
+
+    record = np.zeros(1, dtype=GEOMETRY)
+    record["rotation"], record["translation"] = pose.rotation[order], pose.translation[order]
+    record["focal"], record["centre"] = np.array([[lens.fx, lens.fy], [lens.cx, lens.cy]])[:, order[:2]]
+    record["radial"], record["tangential"] = (k1, k2, k3), np.array([p1, p2])[order[:2]]
+    record["fold_radius2"] = min(lens.fold_radius**2, 1e30)
+    record["across"] = (
+        (across.min() - margin, across.max() + margin) if np.isfinite(margin) else (-1e30, 1e30)
+    )
+    record["newton_steps"] = _newton_steps(lens, np.hypot(rays[:, 0], rays[:, 1]))
+    # How far the leading coordinate moves from one camera pixel to the next, on a surface that faces both.
+    record["pixel_px"] = record["focal"][0, 0] / rig.camera.fx
+    return record
+
+
+def _newton_steps(lens: Lens, radii: Array) -> int:
+    """As many as the radial terms need anywhere in the image, and two for the tangential terms' sake."""
+    if not any(lens.distortion):
+        return 1
+    k1, k2, _, _, k3 = lens.distortion
+    distort = np.polynomial.Polynomial([0, 1, 0, k1, 0, k2, 0, k3])
+    radii = radii[np.isfinite(radii)]
+    guess = wanted = distort(radii)
+    for steps in range(1, 8):
+        guess = guess - (distort(guess) - wanted) / distort.deriv()(guess)
+        if steps >= 2 and np.all(np.abs(guess - radii) * lens.fx < _NEWTON_ERROR_PX):
+            return steps
+    return 8
