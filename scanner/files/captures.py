@@ -1,5 +1,7 @@
 """Reading a capture: a folder of images and capture.toml."""
 
+import os
+import re
 import threading
 from collections import Counter
 from dataclasses import dataclass, replace
@@ -11,12 +13,13 @@ import numpy as np
 
 from scanner.arrays import Array
 from scanner.capture import Capture
-from scanner.errors import InputError
+from scanner.errors import InputError, suggest
 from scanner.files.capture_writing import check_free, save_capture, save_patterns
 from scanner.files.colour import CaptureBuilder
 from scanner.files.frame_files import Candidates, named_file, visible_files
 from scanner.files.image_headers import Page
 from scanner.files.images import decode_pages, read_image
+from scanner.files.layouts import Layout, fit_layout, layout_named, layouts, layouts_that_fit
 from scanner.files.limits import MAX_CAPTURE_BYTES, size_in_words
 from scanner.files.parallel import run_all
 from scanner.files.sequences import DESCRIPTION_NAME, Description, load_description
@@ -47,6 +50,12 @@ class StoredCapture:
                     f"The rig's {device} is {lens.width} x {lens.height}, but {self.folder} was taken with "
                     f"a {device} of {size[0]} x {size[1]}. Use the rig that took it, or calibrate again."
                 )
+
+    def check_not_input(self, output: Path) -> None:
+        """Refuse to write a result over one of the capture's photographs."""
+        inputs = {page.path for page in self.pages} | {self.folder / (self.description.colour or "")}
+        if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
+            raise InputError(f"{output} is one of the capture's images. Give the result another name.")
 
     def read(self, progress: Progress = silent) -> Capture:
         builders: dict[str, CaptureBuilder] = {}  # by the type of pixel, of which there should be one
@@ -121,13 +130,55 @@ def find_capture(
     folder = capture_folder(folder)
     visible_files(folder)  # names a missing or unreadable folder before anything in it
     path = named_file(folder, DESCRIPTION_NAME) if sequence is None else Path(sequence)
-    description = load_description(path)
-    picture = named_file(folder, description.colour) if description.colour else None
-    pages = Candidates(folder, description.frames, but=picture).choose(
-        description.sequence.frame_count, path.name
-    )
-    _check_memory(folder, tuple(pages), 1)
-    return StoredCapture(folder, description, tuple(pages))
+    if sequence is None and not os.path.lexists(path):
+        raise _undescribed(folder)
+    layout = None if sequence is None else _layout_meant(str(sequence))
+    assumptions: list[str] = []
+    if layout is None:
+        description, described_by = load_description(path), path.name
+        picture = named_file(folder, description.colour) if description.colour else None
+        candidates = Candidates(folder, description.frames, but=picture)
+    else:
+        candidates, described_by = Candidates(folder, None), f"the layout {layout.name}"
+        counts = (candidates.likely_count, len(candidates.pages))
+        found, assumptions = fit_layout(layout, str(sequence), folder, counts, rig.projector if rig else None)
+        description = Description(found)
+    pages = tuple(candidates.choose(description.sequence.frame_count, described_by))
+    _check_memory(folder, pages, 1)
+    return StoredCapture(folder, description, pages, tuple(assumptions))
+
+
+def check_sequence(sequence: str | None) -> None:
+    """Refuse a description that is wrong whatever the capture, before a batch fails on each in turn."""
+    if sequence is not None and _layout_meant(sequence) is None:
+        load_description(Path(sequence))
+
+
+def _layout_meant(typed: str) -> Layout | None:
+    """None where a file is meant."""
+    if os.path.isfile(typed):  # noqa: PTH113 (this one never raises)
+        return None
+    layout = layout_named(typed)
+    if layout is None and re.fullmatch(r"[\w-]{2,}(:.*)?", typed):
+        name = typed.partition(":")[0]
+        raise InputError(f"{name!r} is neither a file nor a known layout. {suggest(name, layouts())}")
+    return layout
+
+
+def _undescribed(folder: Path) -> InputError:
+    count = Candidates(folder, None).likely_count
+    if not count:
+        inner = min(folder.glob(f"[!.]*/{DESCRIPTION_NAME}"), default=None)
+        advice = f"Name the captures in it, such as {inner.parent}" if inner else "Give a capture's folder"
+        return InputError(f"{folder} holds neither images nor {DESCRIPTION_NAME}. {advice}.")
+    hidden = named_file(folder, f"{DESCRIPTION_NAME}.txt")
+    if hidden.is_file():
+        return InputError(f"{folder} has no {DESCRIPTION_NAME}, but has {hidden.name}. Rename that file.")
+    lacks = f"{folder} has no {DESCRIPTION_NAME} to describe its {count} images."
+    fitting = "".join(f"\n  --sequence {layout.name:<22}{layout.about}" for layout in layouts_that_fit(count))
+    if fitting:
+        return InputError(f"{lacks} Write one, or name a layout that fits:{fitting}")
+    return InputError(f"{lacks} No known layout has that many: write one, or give --sequence FILE.")
 
 
 def _check_memory(folder: Path, pages: tuple[Page, ...], pixel_bytes: int) -> None:

@@ -131,7 +131,8 @@ def _read_header(file: BinaryIO, path: Path) -> _Header:
             raise
         except (KeyError, IndexError, ValueError):
             raise InputError(
-                f"{path} has a damaged header at line {header.line_count}: {line.strip()[:60]!r}. Export it again."
+                f"{path} has a damaged header at line {header.line_count}: {line.strip()[:60]!r}. "
+                "Export it again."
             ) from None
     raise InputError(f"{path} is cut short or damaged: its header has no end. Copy it again.")
 

@@ -1,0 +1,100 @@
+"""From a capture's folder to its cloud, with the per-rig work kept for the next capture."""
+
+import hashlib
+import json
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from scanner.capture import Capture
+from scanner.cloud import Cloud
+from scanner.errors import InputError
+from scanner.files.captures import StoredCapture, capture_folder, find_capture
+from scanner.files.frame_files import named_file
+from scanner.files.rigs import RIG_NAME, load_rig, rig_keys
+from scanner.geometry.rig import Rig
+from scanner.progress import Progress, silent
+from scanner.reconstruct.options import Filters
+
+if TYPE_CHECKING:
+    from scanner.reconstruct.reconstructor import Reconstructor
+
+_RECONSTRUCTORS_KEPT = 3  # each holds tables the size of a frame
+_reconstructors: dict[str, "Reconstructor"] = {}  # the one last used is at the end
+_one_at_a_time = threading.RLock()  # a reconstruction uses every core, and a worker may have many threads
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How captures are turned into clouds."""
+
+    rig: Rig | None = None  # None: each capture's own rig.json
+    sequence: str | None = None  # a file or a layout's name; None: each capture's own capture.toml
+    filters: Filters = field(default_factory=Filters)
+    normals: bool = False
+
+    def apply_to(self, folder: Path) -> "Work":
+        """Find and check all that the capture needs, without decoding a frame."""
+        own_rig = named_file(capture_folder(folder), RIG_NAME)
+        rig = self.rig or (load_rig(own_rig) if own_rig.is_file() else None)
+        stored = find_capture(folder, self.sequence, rig)
+        if rig is None:
+            raise InputError(
+                f"{folder} holds no {RIG_NAME}. Give the calibration with --rig FILE, or use `decode`, "
+                "which needs none."
+            )
+        stored.check_rig(rig)
+        return Work(stored, rig, self)
+
+
+@dataclass(frozen=True)
+class Work:
+    """One capture, ready to be read and reconstructed."""
+
+    stored: StoredCapture
+    rig: Rig
+    recipe: Recipe
+
+    def run(self, maps: bool = False, progress: Progress = silent) -> Cloud:
+        """The frames are read while numba loads and the rig's tables are built."""
+        with ThreadPoolExecutor(1) as pool:
+            ready = pool.submit(self._reconstructor)
+            capture = self.stored.read(progress)
+            ready.result()
+        return self.reconstruct(capture, maps, progress)
+
+    def reconstruct(self, capture: Capture, maps: bool = False, progress: Progress = silent) -> Cloud:
+        with _one_at_a_time:
+            cloud = self._reconstructor()(capture.frames, colour=capture.colour, maps=maps, progress=progress)
+        return replace(cloud, warnings=(*self.stored.assumptions, *cloud.warnings))
+
+    @property
+    def fingerprint(self) -> str:
+        """Changes with anything that changes the cloud, short of a frame's pixels. It holds no path."""
+        description = self.stored.description
+        frames = [(page.path.name, page.index, page.path.stat().st_size) for page in self.stored.pages]
+        inputs = (self._settings, self.recipe.normals, description.bayer, description.colour, frames)
+        return hashlib.sha256(json.dumps(inputs).encode()).hexdigest()[:24]
+
+    @property
+    def last_change_ns(self) -> int:
+        return max(page.path.stat().st_mtime_ns for page in self.stored.pages)
+
+    @property
+    def _settings(self) -> str:
+        rig = rig_keys(replace(self.rig, calibration={}))
+        return f"{json.dumps(rig)} {self.stored.description.sequence.model_dump_json()} {self.recipe.filters}"
+
+    def _reconstructor(self) -> "Reconstructor":
+        from scanner.reconstruct.reconstructor import Reconstructor
+
+        key = self._settings
+        with _one_at_a_time:
+            kept = _reconstructors.pop(key, None)
+            if len(_reconstructors) >= _RECONSTRUCTORS_KEPT:
+                del _reconstructors[next(iter(_reconstructors))]
+            sequence = self.stored.description.sequence
+            _reconstructors[key] = kept or Reconstructor(sequence, self.rig, filters=self.recipe.filters)
+            return _reconstructors[key]

@@ -1,0 +1,15 @@
+"""The option that describes a capture which has no capture.toml."""
+
+from typing import Annotated
+
+import typer
+
+SequenceOption = Annotated[
+    str | None,
+    typer.Option(
+        "--sequence",
+        metavar="FILE|LAYOUT",
+        help="Use in place of capture.toml: a file like it, or another scanner's layout, such as opencv, "
+        "scan3d-capture, slmaster, slstudio-2x3 or slstudio-gray.",
+    ),
+]
