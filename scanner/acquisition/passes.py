@@ -5,9 +5,14 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from itertools import pairwise
+from statistics import median
+
+import numpy as np
 
 from scanner.acquisition.faults import FrameFault, check_next, check_timestamps
 from scanner.acquisition.timing import FRAMES_DROPPED_IN_FREE_RUN
+from scanner.arrays import Array
 from scanner.devices.protocols import Camera, Frame, Projector, Timing, Trigger
 from scanner.errors import DeviceError
 
@@ -16,6 +21,7 @@ Tick = Callable[[], None]
 PATIENCE_S = 1.0  # how much later than planned a frame may come
 _SLICE_S = 0.02
 _SPARE_BUFFERS = 4  # so that an extra frame is seen, not lost
+_CONFIRM_AFTER_S = 0.1
 _LISTEN_S = 0.02  # for an extra frame, beyond the time that it would take
 
 
@@ -58,6 +64,7 @@ class Stream:
     _previous: Frame | None = None
 
     def start(self) -> None:
+        self._previous = None
         self.camera.arm(self.trigger, _SPARE_BUFFERS)
 
     def next_frame(self, tick: Tick, place: str = "a frame") -> Frame:
@@ -122,7 +129,7 @@ class Pass:
                 raise
             self.projector.stop()
         if self.trust_timestamps:
-            check_timestamps(frames, evenly=True)
+            check_timestamps(frames, evenly=self.projector.even_pace)
         return frames
 
     def _collect(self, frames: list[Frame], period_s: float, tick: Tick) -> None:
@@ -150,6 +157,8 @@ class Pass:
                 self.projector.show(index)
                 pause(latency_s, tick)
                 frames.append(stream.fresh_frame(tick, f"frame {index + 1} of {self.pattern_count}"))
+            if latency_s:
+                self._confirm(frames, stream, max(2 * latency_s, _CONFIRM_AFTER_S), tick)
             listen_s = (self.timing.exposure_us + self.camera.info.readout_us) / 1e6 + _LISTEN_S
             if trigger is Trigger.SOFTWARE and wait_for_frame(self.camera, listen_s, tick):
                 raise FrameFault("extra", f"more than {self.pattern_count} came")
@@ -157,3 +166,32 @@ class Pass:
         if self.trust_timestamps:
             check_timestamps(frames, evenly=False)
         return frames
+
+    def _confirm(self, frames: list[Frame], stream: Stream, settle_s: float, tick: Tick) -> None:
+        """Photograph doubtful patterns again, unhurried. No id can show that the projector ran late.
+
+        The last is always doubtful, since a projector that is late throughout leaves no other sign. So is
+        a frame that looks like the one before it.
+        """
+        steps = [_difference(earlier, later) for earlier, later in pairwise(frames)]
+        if not steps:
+            return
+        usual = max(median(steps), max(steps) / 4)
+        repeats = [index for index, step in enumerate(steps, start=1) if step < usual / 4]
+        for index in sorted({len(steps), *repeats}, reverse=True):
+            self.projector.show(index)
+            pause(settle_s, tick)
+            again, once_more = stream.fresh_frame(tick), stream.fresh_frame(tick)
+            if _difference(frames[index], again) > 2 * _difference(again, once_more) + usual / 10:
+                raise FrameFault("stale", f"frame {index + 1} was taken before its pattern had appeared")
+
+
+def _difference(a: Frame, b: Frame) -> float:
+    """RMS, so that a small part before a dark background counts."""
+    return float(np.sqrt(np.mean((thinned(a.image) - thinned(b.image)) ** 2)))
+
+
+def thinned(image: Array) -> Array:
+    """Some tens of thousands of an image's pixels, as float32: enough for statistics."""
+    stride = max(1, min(image.shape[:2]) // 160)
+    return image[::stride, ::stride].astype(np.float32)

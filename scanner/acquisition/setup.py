@@ -1,14 +1,17 @@
 """The set-up file: which projector, camera, trigger and rig make up a scanner."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
+from scanner.devices.dlpc900.settings import Dlpc900Settings
 from scanner.devices.dmd import DEFAULT_DMD, find_dmd
 from scanner.devices.protocols import Trigger
 from scanner.files.atomic import whole_file
+from scanner.files.text import read_toml, validated
 
 
 def _name(given: Any) -> Any:
@@ -97,6 +100,7 @@ class Setup(_Section):
     format: Literal[1] = 1
     rig: _File | None = None  # None: not calibrated yet, or the virtual rig's own
     projector: ProjectorSetup = ProjectorSetup()
+    dlpc900: Dlpc900Settings = Dlpc900Settings()
     camera: CameraSetup = CameraSetup()
     trigger: TriggerSetup = TriggerSetup()
     exposure: ExposureSetup = ExposureSetup()
@@ -121,25 +125,26 @@ class Setup(_Section):
 
     def changed(self, **changes: Any) -> "Setup":
         """A checked copy. A dict changes some keys of a section: changed(projector={"dmd": "DLP500YX"})."""
-        from scanner.files.text import validated
-
         data = self.model_dump()
         for key, value in changes.items():
             data[key] = {**data.get(key, {}), **value} if isinstance(value, dict) else value
         return validated(Setup, data, Path("The set-up"))
 
 
+def _with_files(setup: Setup, renamed: Callable[[Path], Path]) -> Setup:
+    rig, producer, manifest = (
+        file and renamed(file) for file in (setup.rig, setup.camera.producer, setup.dlpc900.manifest)
+    )
+    return setup.changed(rig=rig, camera={"producer": producer}, dlpc900={"manifest": manifest})
+
+
 def load_setup(path: Path | str) -> Setup:
     """Read a set-up file. The files that it names are taken from its own folder."""
-    from scanner.files.text import read_toml, validated
-
     path = Path(path)
     setup = validated(Setup, read_toml(path), path)
-
-    def located(named: Path | None) -> Path | None:
-        return named and path.absolute().parent / os.path.expanduser(named)  # noqa: PTH111  never raises
-
-    return setup.changed(rig=located(setup.rig), camera={"producer": located(setup.camera.producer)})
+    folder = path.absolute().parent
+    # Path.expanduser would raise for an unknown user.
+    return _with_files(setup, lambda file: folder / os.path.expanduser(_path(str(file))))  # noqa: PTH111
 
 
 def save_setup(path: Path | str, setup: Setup) -> None:
@@ -149,11 +154,11 @@ def save_setup(path: Path | str, setup: Setup) -> None:
     path = Path(path)
     folder = path.absolute().parent
 
-    def named(file: Path | None) -> Path | None:
-        file = file and file.absolute()
-        return file.relative_to(folder) if file and file.is_relative_to(folder) else file
+    def named(file: Path) -> Path:
+        file = file.absolute()
+        return file.relative_to(folder) if file.is_relative_to(folder) else file
 
-    moved = setup.changed(rig=named(setup.rig), camera={"producer": named(setup.camera.producer)})
+    moved = _with_files(setup, named)
     data = {"format": 1, **moved.model_dump(mode="json", exclude_defaults=True)}
     data["projector"] = {
         "driver": setup.projector.driver,

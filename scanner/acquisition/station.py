@@ -1,39 +1,61 @@
-"""A connected scanner. Use it from one thread at a time."""
+"""A connected scanner. Use it from one thread at a time; a `Progress` that raises cancels any call."""
 
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
 from typing import Self
 
 import numpy as np
 
-from scanner.acquisition.drivers import open_camera, open_projector
-from scanner.acquisition.passes import Pass, finishing
+from scanner.acquisition.drivers import open_devices
+from scanner.acquisition.passes import finishing
+from scanner.acquisition.photographer import Photographer
+from scanner.acquisition.response import precorrected
 from scanner.acquisition.setup import Setup
-from scanner.acquisition.timing import Plan, timing_for
+from scanner.acquisition.timing import Plan
+from scanner.arrays import Array
 from scanner.capture import Capture
 from scanner.devices.dmd import find_dmd
-from scanner.devices.protocols import Camera, Frame, Projector, Trigger
+from scanner.devices.protocols import CameraInfo
+from scanner.errors import DeviceError, InputError
+from scanner.files.colour import CaptureBuilder
+from scanner.files.rigs import load_rig
+from scanner.geometry.lens import Lens
 from scanner.geometry.rig import Rig
-from scanner.patterns.images import render_patterns
+from scanner.patterns.images import Pattern, render_patterns
 from scanner.patterns.presets import preset_sequence
-from scanner.patterns.sequence import AXES, Sequence
+from scanner.patterns.sequence import AXES, PhaseBlock, Sequence
 from scanner.progress import Progress, silent
 from scanner.simulation.devices import VirtualBench
 from scanner.simulation.rigs import virtual_geometry
 from scanner.simulation.scenes import demo_scene
 from scanner.simulation.virtual_rig import VirtualRig
 
+_VIRTUAL_CAMERA_SIZE = (1280, 1024)
+_BINARY_DEFOCUS = 1 / 12  # of the period: keeps 87 % of the fringe and none of its 11th harmonic
+
 
 class Station:
-    def __init__(
-        self,
-        setup: Setup,
-        projector: Projector,
-        camera: Camera,
-        rig: Rig | None = None,
-        virtual_rig: VirtualRig | None = None,
-    ) -> None:
-        self.setup, self.projector, self.camera = setup, projector, camera
-        self.rig, self.virtual_rig = rig, virtual_rig
-        self.dmd = projector.dmd
+    """Made by `open_station`. Each call leaves the light off and the mirrors idle, except `live_frame`."""
+
+    def __init__(self, setup: Setup, usb_trace: Path | None = None) -> None:
+        self.setup = setup
+        self.dmd = find_dmd(setup.projector.dmd)
+        self.bench: VirtualBench | None = None
+        self.rig: Rig | None = None
+        self.response = setup.projector.response  # what 8-bit patterns are corrected for
+        self._usb_trace = usb_trace
+        self._opened = ExitStack()
+        self._photographer: Photographer | None = None
+        self._work_depth = 0
+        self._rendered: tuple[object, list[Pattern]] = (None, [])
+        if setup.simulated:
+            self.rig = virtual_geometry(self.dmd, setup.camera.size or _VIRTUAL_CAMERA_SIZE)
+            self.bench = VirtualBench(VirtualRig(self.rig, demo_scene()))
+        if setup.rig:
+            self.rig = _load_named_rig(setup.rig)
+        self.reconnect()
 
     def __enter__(self) -> Self:
         return self
@@ -42,51 +64,169 @@ class Station:
         self.close()
 
     def close(self) -> None:
-        self.projector.close()
-        self.camera.close()
+        """Darken and release the devices. May be repeated."""
+        self._photographer = None
+        self._opened.close()
+
+    def reconnect(self) -> None:
+        """Open the devices anew, as after a cable was pulled. If this fails it may be called again."""
+        self.close()
+        with ExitStack() as opened:
+            projector, camera = open_devices(self.setup, self.bench, opened, self._usb_trace)
+            if self.rig:
+                self._require_fit(self.rig, camera.info)
+            self._photographer = Photographer(self.setup, projector, camera)
+            self._opened = opened.pop_all()
 
     @property
-    def trigger(self) -> Trigger:
-        return self.setup.trigger.mode or (
-            Trigger.HARDWARE if self.projector.triggers_camera else Trigger.SOFTWARE
+    def photographer(self) -> Photographer:
+        """The devices themselves, for measurements of the rig."""
+        if self._photographer is None:
+            raise DeviceError("The scanner is not connected. Connect it first.")
+        return self._photographer
+
+    @property
+    def camera_info(self) -> CameraInfo:
+        return self.photographer.camera_info
+
+    @property
+    def virtual_rig(self) -> VirtualRig | None:
+        return self.bench.virtual_rig if self.bench else None
+
+    def use_rig(self, rig: Rig) -> None:
+        """Take up a new calibration, if it is of these devices' sizes."""
+        self._require_fit(rig, self.camera_info)
+        self.rig = rig
+
+    def _require_fit(self, rig: Rig, camera: CameraInfo) -> None:
+        _require_size(
+            rig.projector, "projector", f"the {self.dmd.name} takes", self.dmd.width, self.dmd.height
         )
+        _require_size(rig.camera, "camera", f"{camera.name} gives", camera.width, camera.height)
 
     def sequence(self, preset: str = "standard") -> Sequence:
+        """A preset on the axis that gives depth, or on both while there is no rig to say which."""
         return preset_sequence(preset, self.dmd, (self.rig.depth_axis,) if self.rig else AXES)
 
+    def patterns(self, sequence: Sequence) -> list[Pattern]:
+        """What is projected: the sequence's patterns, corrected for the projector's response."""
+        if (sequence.width, sequence.height) != (self.dmd.width, self.dmd.height):
+            raise InputError(
+                f"The sequence is for a projector of {sequence.width} x {sequence.height}, but the "
+                f"{self.dmd.name} takes {self.dmd.width} x {self.dmd.height}. Make it for this projector."
+            )
+        key = (sequence.blocks, self.response)
+        if self._rendered[0] != key:
+            self._rendered = (key, precorrected(render_patterns(sequence), self.response))
+        return self._rendered[1]
+
     def plan(self, sequence: Sequence, exposure_ms: float | None = None) -> Plan:
-        exposures_ms = sequence.exposures_ms or (
-            (exposure_ms,) if exposure_ms else self.setup.exposure.times_ms
-        )
-        limits = self.projector.limits(render_patterns(sequence))
-        timings = tuple(timing_for(1000 * t, limits, self.camera.info, self.trigger) for t in exposures_ms)
-        return Plan(timings, sequence.pattern_count, self.trigger, 0, self.camera.info.readout_us)
+        """The timing that `capture` would use, with its pattern rate and scan time."""
+        fallback_ms = self.setup.exposure.times_ms if exposure_ms is None else (exposure_ms,)
+        return self.photographer.plan(self.patterns(sequence), sequence.exposures_ms or fallback_ms)
 
     def capture(
         self, sequence: Sequence, exposure_ms: float | None = None, progress: Progress = silent
     ) -> Capture:
-        plan = self.plan(sequence, exposure_ms)
-        frames: list[Frame] = []
-        with finishing(self.projector.rest):
+        """Photograph a sequence at its own exposures, or else at `exposure_ms`, or else at the set-up's.
+
+        With more than one, or where the sequence lists its own, the capture holds those that were used.
+        """
+        plan, patterns = self.plan(sequence, exposure_ms), self.patterns(sequence)
+        planned = sequence.with_exposures(plan.exposures_ms)
+        builder: CaptureBuilder | None = None
+        exposures_ms: list[float] = []
+
+        def report(done: int) -> None:
+            progress("Capturing", len(patterns) * len(exposures_ms) + done, planned.frame_count)
+
+        with self.working(), self._defocused_for(sequence):
             for timing in plan.timings:
-                self.camera.set_exposure_us(timing.exposure_us)
-                self.projector.load(render_patterns(sequence), timing, progress)
-                one = Pass(
-                    self.projector,
-                    self.camera,
-                    sequence.pattern_count,
-                    timing,
-                    lambda done: progress("Capturing", done, sequence.pattern_count),
-                )
-                frames += (
-                    one.triggered() if self.trigger is Trigger.HARDWARE else one.stepped(self.trigger, 0)
-                )
-        if sequence.exposures_ms or len(plan.timings) > 1:
-            sequence = sequence.with_exposures(plan.exposures_ms)
-        return Capture(sequence, np.stack([frame.image for frame in frames]))
+                images, exposure_us = self.photographer.photograph(patterns, timing, report, progress)
+                builder = builder or CaptureBuilder(planned, images[0])
+                for index, image in enumerate(images, start=len(patterns) * len(exposures_ms)):
+                    builder.add(index, image)
+                exposures_ms.append(exposure_us / 1000)
+        assert builder
+        if sequence.exposures_ms or len(exposures_ms) > 1:
+            sequence = sequence.with_exposures(tuple(exposures_ms))
+        return replace(builder.finish(), sequence=sequence)
+
+    def photograph(
+        self,
+        patterns: list[Pattern],
+        exposure_ms: float,
+        progress: Progress = silent,
+        stage: str = "Capturing",
+    ) -> Array:
+        """Frames (patterns, H, W) of any patterns, uncorrected. Of colour, the brightest channel is kept."""
+        (timing,) = self.photographer.plan(patterns, (exposure_ms,)).timings
+        with self.working():
+            images, _ = self.photographer.photograph(
+                patterns, timing, lambda done: progress(stage, done, len(patterns)), progress
+            )
+        return np.stack([image if image.ndim == 2 else image.max(axis=2) for image in images])
+
+    def live_frame(self, pattern: Pattern, exposure_ms: float, progress: Progress = silent) -> Array:
+        """A new picture, grey or RGB. The pattern stays lit until `rest` or other work.
+
+        Pass the same `Pattern` object each time, and nothing is loaded again.
+        """
+        try:
+            return self.photographer.live_image(pattern, exposure_ms, progress)
+        except BaseException:
+            with finishing(self.rest):
+                raise
+
+    def rest(self) -> None:
+        """End the live view, turn the light off and idle the mirrors."""
+        with finishing(self.photographer.end_live):
+            self.photographer.projector.rest()
+
+    @contextmanager
+    def working(self) -> Iterator[None]:
+        """Rest once, at the end, and not after each call inside. Waking a DLPC900 takes seconds."""
+        self._work_depth += 1
+        try:
+            with finishing(self.rest if self._work_depth == 1 else lambda: None):
+                yield
+        finally:
+            self._work_depth -= 1
+
+    @contextmanager
+    def _defocused_for(self, sequence: Sequence) -> Iterator[None]:
+        """On the virtual rig, do what binary fringes ask of the operator."""
+        periods_px = [
+            block.period for block in sequence.blocks if isinstance(block, PhaseBlock) and block.binary
+        ]
+        if not (self.virtual_rig and periods_px):
+            yield
+            return
+        sharp = self.virtual_rig.optics
+        self.virtual_rig.optics = replace(
+            sharp, defocus_px=max(sharp.defocus_px, _BINARY_DEFOCUS * min(periods_px))
+        )
+        try:
+            yield
+        finally:
+            self.virtual_rig.optics = sharp
 
 
-def open_station(setup: Setup) -> Station:
-    rig = virtual_geometry(find_dmd(setup.projector.dmd), setup.camera.size or (1280, 1024))
-    bench = VirtualBench(VirtualRig(rig, demo_scene()))
-    return Station(setup, open_projector(setup, bench), open_camera(setup, bench), rig, bench.virtual_rig)
+def open_station(setup: Setup, usb_trace: Path | None = None) -> Station:
+    """Connect to a set-up's devices. `usb_trace` records a DLPC900's reports."""
+    return Station(setup, usb_trace)
+
+
+def _load_named_rig(path: Path) -> Rig:
+    try:
+        return load_rig(path)
+    except InputError as error:
+        raise InputError(f"{error} To capture before calibrating, remove `rig` from the set-up.") from error
+
+
+def _require_size(lens: Lens, role: str, device_has: str, width: int, height: int) -> None:
+    if lens.width and (lens.width, lens.height) != (width, height):
+        raise InputError(
+            f"The rig was calibrated for a {role} of {lens.width} x {lens.height}, but {device_has} "
+            f"{width} x {height}. Use this scanner's own rig, or remove `rig` from the set-up and calibrate."
+        )

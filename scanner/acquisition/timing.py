@@ -7,6 +7,7 @@ from scanner.devices.protocols import CameraInfo, ProjectorLimits, Timing, Trigg
 from scanner.errors import InputError
 
 FRAMES_DROPPED_IN_FREE_RUN = 2  # one that was being exposed when the pattern settled, and one in transit
+_STEPS_TO_CONFIRM = 2  # the last pattern is photographed again, to show that the projector kept up
 _READOUT_MARGIN = 1.02  # a trigger that comes a moment early is lost
 
 
@@ -24,17 +25,17 @@ class Plan:
     def exposures_ms(self) -> tuple[float, ...]:
         return tuple(timing.exposure_us / 1000 for timing in self.timings)
 
-    def step_us(self, timing: Timing) -> float:
-        """From the start of one pattern to the start of the next."""
+    def pass_s(self, timing: Timing) -> float:
         if self.trigger is Trigger.HARDWARE:
-            return timing.exposure_us + timing.dark_us
+            return self.pattern_count * (timing.exposure_us + timing.dark_us) / 1e6
         frames = 1 + FRAMES_DROPPED_IN_FREE_RUN if self.trigger is Trigger.FREE_RUN else 1
-        return self.latency_us + frames * (timing.exposure_us + self.readout_us)
+        steps = self.pattern_count + (_STEPS_TO_CONFIRM if self.latency_us else 0)
+        return steps * (self.latency_us + frames * (timing.exposure_us + self.readout_us)) / 1e6
 
     @property
     def scan_s(self) -> float:
         """The time for which the part must keep still."""
-        return self.pattern_count * sum(self.step_us(timing) for timing in self.timings) / 1e6
+        return sum(self.pass_s(timing) for timing in self.timings)
 
     @property
     def pattern_rate_hz(self) -> float:

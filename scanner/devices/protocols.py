@@ -35,6 +35,10 @@ class Projector(Protocol):
     def triggers_camera(self) -> bool:
         """Whether `play` works. If not, the host steps through the patterns with `show`."""
 
+    @property
+    def even_pace(self) -> bool:
+        """Whether the triggers of `play` come at equal intervals."""
+
     def limits(self, patterns: list[Pattern]) -> ProjectorLimits: ...
 
     def load(self, patterns: list[Pattern], timing: Timing, progress: Progress = silent) -> None:
@@ -71,6 +75,8 @@ class CameraInfo:
     min_exposure_us: float
     max_exposure_us: float
     readout_us: float  # from the end of one exposure until the next may start
+    triggers: tuple[Trigger, ...] = tuple(Trigger)  # the best first
+    sets_exposure: bool = True
 
 
 @dataclass(frozen=True, eq=False)

@@ -34,6 +34,7 @@ class VirtualBench:
         self.virtual_rig = virtual_rig
         self.image: Array | None = None  # what the projector holds; None is darkness
         self.time_us = 0.0
+        self.camera_plugged_in = True  # set it to False to pull the virtual camera's cable
         self._listeners: list[Callable[[Pulse], None]] = []
 
     def show(self, image: Array | None) -> None:
@@ -72,6 +73,8 @@ class VirtualBench:
 class VirtualProjector:
     """Triggers the camera if its DMD has a pattern controller, and is otherwise a 60 Hz video projector."""
 
+    even_pace = True
+
     def __init__(self, bench: VirtualBench, dmd: Dmd) -> None:
         self.dmd = dmd
         self.triggers_camera = dmd.controller == "DLPC900"
@@ -99,19 +102,20 @@ class VirtualProjector:
 
 
 class VirtualCamera:
-    """Set `plugged_in` to False to pull its cable. A frame is rendered when it is fetched."""
+    """Renders a frame when it is fetched. Like a real camera, once unplugged it must be opened anew."""
 
     def __init__(self, bench: VirtualBench) -> None:
         lens, bits = bench.virtual_rig.rig.camera, bench.virtual_rig.optics.bits
         assert lens.width and lens.height
         self.info = CameraInfo("Simulated camera", lens.width, lens.height, bits, 20, 10e6, _READOUT_US)
-        self.plugged_in = True
+        self._lost = False
         self._bench = bench
         self._exposure_us = 1000 * DEFAULT_EXPOSURE_MS
         self._trigger: Trigger | None = None
         self._buffer_count = 0
         self._frame_id = 0
         self._waiting: deque[tuple[int, Pulse]] = deque()
+        self._require_cable()
         bench.on_pulse(self._on_pulse)
 
     def set_exposure_us(self, exposure_us: float) -> float:
@@ -156,5 +160,6 @@ class VirtualCamera:
             self._waiting.append((self._frame_id, pulse))
 
     def _require_cable(self) -> None:
-        if not self.plugged_in:
-            raise DeviceError("The simulated camera is unplugged. Connect it again.")
+        self._lost |= not self._bench.camera_plugged_in
+        if self._lost:
+            raise DeviceError("The simulated camera was unplugged. Plug it in, then connect again.")

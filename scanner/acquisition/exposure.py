@@ -1,0 +1,163 @@
+"""Automatic exposure: the fewest exposures that cover the scene within a time budget."""
+
+import numpy as np
+
+from scanner.acquisition.passes import thinned
+from scanner.acquisition.station import Station
+from scanner.acquisition.targets import flat
+from scanner.acquisition.timing import exposure_range_us
+from scanner.arrays import Array
+from scanner.errors import DeviceError, InputError
+from scanner.patterns.images import Pattern, render_patterns
+from scanner.patterns.sequence import PhaseBlock, Sequence
+from scanner.progress import Progress, silent
+
+_TARGET = 0.92  # of full scale, for a pixel's brightest frame; the rest is room for noise
+_COVERED_RANGE = 6.0  # an exposure covers a pixel down to this much under its ideal: 2.4 times the noise
+_WORTH_ANOTHER = 0.01  # of the lit pixels: what one more exposure must gain
+_PREFER_BRIGHT = 0.03  # the weight of lower noise among choices that cover equally
+_FIRST_PROBE_MS = 1000 / 60
+_PROBE_RATIO = 8.0
+_LIT_SWING = 0.06  # of full scale: clear of noise
+_CHOICES_AN_OCTAVE = 16
+_FLICKER_LEFT = 0.01
+
+
+def choose_exposures(
+    station: Station,
+    sequence: Sequence,
+    budget_s: float | None = None,
+    most: int = 4,
+    progress: Progress = silent,
+) -> tuple[float, ...]:
+    """Exposures in ms, shortest first, for `sequence.with_exposures`. The set-up has a default budget."""
+    if not station.camera_info.sets_exposure:
+        return station.setup.exposure.times_ms[:1]
+    budget_s = station.setup.exposure.budget_s if budget_s is None else budget_s
+    limits = station.photographer.projector.limits(station.patterns(sequence))
+    shortest_us, longest_us = exposure_range_us(limits, station.camera_info)
+    choices_ms = allowed_exposures_ms(
+        shortest_us / 1000, longest_us / 1000, limits.frame_period_us, station.setup.exposure.mains_hz
+    )
+    plan = station.photographer.plan(station.patterns(sequence), tuple(choices_ms))
+    costs_s = np.array([plan.pass_s(timing) for timing in plan.timings])
+    affordable = costs_s <= budget_s
+    if not affordable.any():
+        raise InputError(
+            f"The quickest scan takes {costs_s[0]:.3g} s, over the budget of {budget_s:g} s. Allow more time."
+        )
+    choices_ms, costs_s = np.array(plan.exposures_ms)[affordable], costs_s[affordable]
+    with station.working():
+        ideal_ms = _probe(station, sequence, choices_ms, progress)
+    if not len(ideal_ms):
+        raise DeviceError(
+            f"The camera sees no pattern at exposures from {choices_ms[0]:.3g} to {choices_ms[-1]:.3g} ms. "
+            "Check the lens caps, the aim and the aperture; `fringescan doctor` looks further."
+        )
+    return fewest_covering(ideal_ms, choices_ms, costs_s, budget_s, most)
+
+
+def allowed_exposures_ms(
+    shortest_ms: float, longest_ms: float, frame_period_us: float | None, mains_hz: float | None
+) -> Array:
+    """A fine ladder of whole video frames. From the first that averages out lamp flicker, all do."""
+    count = 2 + int(_CHOICES_AN_OCTAVE * np.log2(longest_ms / shortest_ms))
+    ladder_ms = np.geomspace(shortest_ms, longest_ms, count)
+    flicker_ms = 500 / mains_hz if mains_hz else None
+    if frame_period_us:
+        ladder_ms = np.rint(ladder_ms * 1000 / frame_period_us) * frame_period_us / 1000
+    else:
+        if flicker_ms:
+            ladder_ms = np.where(ladder_ms < flicker_ms, ladder_ms, ladder_ms // flicker_ms * flicker_ms)
+        ladder_ms = np.clip(
+            np.round(ladder_ms, 3), np.ceil(1000 * shortest_ms) / 1000, longest_ms // 1e-3 / 1000
+        )
+    ladder_ms = np.unique(ladder_ms)
+    if flicker_ms:
+        steady = np.abs(np.sinc(ladder_ms / flicker_ms)) < _FLICKER_LEFT
+        ladder_ms = ladder_ms[steady | (np.cumsum(steady) == 0)]
+    return ladder_ms
+
+
+def _probe_patterns(station: Station, sequence: Sequence) -> list[Pattern]:
+    """White, for the brightest that a pixel gets, and stripes, which tell direct light from any other."""
+    axis = (sequence.axes or ("x",))[0]
+    period_px = 6 * max(station.dmd.finest_stripe_px, sequence.extent_px(axis) // 240)
+    stripes = PhaseBlock(axis=axis, period=period_px, steps=3, binary=True)
+    probe = Sequence(width=sequence.width, height=sequence.height, blocks=(stripes,))
+    return [*render_patterns(probe), flat(station.dmd, 255)]
+
+
+def _probe(station: Station, sequence: Sequence, choices_ms: Array, progress: Progress) -> Array:
+    """For each of a sample of the lit pixels, the exposure that would bring it to the target."""
+    patterns = _probe_patterns(station, sequence)
+    full_scale = 2**station.camera_info.bits - 1
+    probes: dict[float, tuple[Array, Array]] = {}
+
+    def take(wanted_ms: float) -> float:
+        exposure_ms = float(choices_ms[np.abs(np.log(choices_ms / wanted_ms)).argmin()])
+        frames = station.photograph(patterns, exposure_ms, progress, "Choosing the exposure")
+        levels = np.array([thinned(frame).ravel() for frame in frames]) / full_scale
+        probes[exposure_ms] = (levels[-1], np.ptp(levels[:-1], axis=0))
+        return exposure_ms
+
+    shortest_ms = longest_ms = take(_FIRST_PROBE_MS)
+    while shortest_ms > choices_ms[0] and np.mean(probes[shortest_ms][0] > 0.98) > 0.001:
+        shortest_ms = take(shortest_ms / _PROBE_RATIO)
+    # Longer, while some pixels are dim and a longer exposure could be afforded for them.
+    while 2 * longest_ms <= choices_ms[-1] and np.mean(probes[longest_ms][0] < 0.15) > 0.001:
+        longest_ms = take(min(longest_ms * _PROBE_RATIO, choices_ms[-1]))
+
+    ideal_ms = np.zeros_like(probes[shortest_ms][0])  # stays 0 where every probe is saturated
+    lit = np.zeros(len(ideal_ms), bool)
+    for exposure_ms, (white, swing) in sorted(probes.items()):
+        usable = white <= 0.98
+        ideal_ms[usable] = exposure_ms * _TARGET / np.maximum(white[usable], 1e-3)
+        # Flickering room light swings too, but by a small part of its own level.
+        lit |= (swing > _LIT_SWING) & (swing > 0.25 * white)
+    return ideal_ms[lit]
+
+
+def fewest_covering(
+    ideal_ms: Array, choices_ms: Array, costs_s: Array, budget_s: float, most: int
+) -> tuple[float, ...]:
+    """The best chain of ascending choices, made longer only while that gains enough pixels.
+
+    A pixel is served by the longest exposure that does not saturate it, so a chain's worth is a sum over its
+    neighbouring pairs, and the best one is found link by link.
+    """
+    count = len(choices_ms)
+    longest_unsaturated = np.searchsorted(choices_ms, ideal_ms, side="right") - 1
+
+    def served(weight_of_fraction: Array) -> Array:
+        return np.bincount(longest_unsaturated + 1, weight_of_fraction, count + 1)[1:] / len(ideal_ms)
+
+    # coverage[i, j]: what choice i gives the pixels that choice j would saturate; j = count takes all.
+    coverage, worth = np.zeros((count, count + 1)), np.zeros((count, count + 1))
+    for i, exposure_ms in enumerate(choices_ms):
+        root = np.sqrt(exposure_ms / np.maximum(ideal_ms, 1e-9)) * (longest_unsaturated >= i)
+        covered = np.minimum(1, np.sqrt(_COVERED_RANGE) * root)
+        coverage[i, 1:] = np.cumsum(served(covered))
+        worth[i, 1:] = np.cumsum(served(covered + _PREFER_BRIGHT * root))
+
+    def total(table: Array, chain: tuple[int, ...]) -> float:
+        return float(table[chain, (*chain[1:], count)].sum())
+
+    chains: list[tuple[int, ...]] = [(i,) for i in range(count)]
+    best = max(chains, key=lambda chain: total(worth, chain))
+    for _ in range(most - 1):
+        spent = [(chain, costs_s[list(chain)].sum(), total(worth, chain)) for chain in chains]
+        chains = []
+        for j in range(count):
+            open_to_j = [
+                (value - worth[chain[-1], count] + worth[chain[-1], j], chain)
+                for chain, cost_s, value in spent
+                if chain[-1] < j and cost_s + costs_s[j] <= budget_s
+            ]
+            if open_to_j:
+                chains.append((*max(open_to_j)[1], j))
+        longer = max(chains, key=lambda chain: total(worth, chain), default=best)
+        if total(coverage, longer) < total(coverage, best) + _WORTH_ANOTHER:
+            break
+        best = longer
+    return tuple(float(choices_ms[i]) for i in best)

@@ -1,0 +1,139 @@
+"""A projector and a camera working together: checked passes with retries, and the live view."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import replace
+
+from scanner.acquisition.faults import FrameFault
+from scanner.acquisition.latency import ASSUMED_LATENCY_MS, measure_latency_ms
+from scanner.acquisition.passes import Pass, Stream, pause
+from scanner.acquisition.setup import Setup
+from scanner.acquisition.timing import Plan, timing_for
+from scanner.arrays import Array
+from scanner.devices.protocols import Camera, Projector, Timing, Trigger
+from scanner.errors import DeviceError, InputError
+from scanner.patterns.images import Pattern
+from scanner.progress import Progress
+
+_log = logging.getLogger(__name__)
+
+_LATENCY_MARGIN_MS = 20.0  # a change may just miss a video frame that the measured ones caught
+_LONGEST_LATENCY_MS = 2000.0
+
+
+class Photographer:
+    def __init__(self, setup: Setup, projector: Projector, camera: Camera) -> None:
+        self.projector, self.camera, self.setup = projector, camera, setup
+        self.camera_info = camera.info
+        if setup.camera.readout_ms is not None:
+            self.camera_info = replace(camera.info, readout_us=1000 * setup.camera.readout_ms)
+        self._on_demand = Trigger.SOFTWARE if Trigger.SOFTWARE in camera.info.triggers else Trigger.FREE_RUN
+        if setup.trigger.mode is Trigger.FREE_RUN:
+            self._on_demand = Trigger.FREE_RUN
+        self.trigger = self._chosen_trigger()
+        self.latency_ms = 0.0 if setup.simulated else setup.projector.latency_ms  # None: not yet measured
+        self.repeated: list[str] = []  # the fault of each pass that was played again
+        self._live: tuple[Pattern, Timing, Stream] | None = None
+
+    def _chosen_trigger(self) -> Trigger:
+        possible = [
+            trigger
+            for trigger in self.camera.info.triggers
+            if trigger is not Trigger.HARDWARE or self.projector.triggers_camera
+        ]
+        wanted = self.setup.trigger.mode or possible[0]
+        if wanted not in possible:
+            raise InputError(
+                f"{self.camera.info.name} and this projector cannot use a {wanted} trigger. "
+                f"Set trigger.mode to {' or '.join(possible)}."
+            )
+        return wanted
+
+    def plan(self, patterns: list[Pattern], exposures_ms: tuple[float, ...]) -> Plan:
+        if len(exposures_ms) > 1 and not self.camera.info.sets_exposure:
+            raise InputError(f"The exposure of {self.camera.info.name} cannot be set. Give only one.")
+        limits = self.projector.limits(patterns)
+        timings = (
+            timing_for(1000 * time_ms, limits, self.camera_info, self.trigger) for time_ms in exposures_ms
+        )
+        latency_ms = ASSUMED_LATENCY_MS if self.latency_ms is None else self.latency_ms
+        # Snapping to video frames may make two exposures equal.
+        distinct = tuple(dict.fromkeys(timings))
+        return Plan(distinct, len(patterns), self.trigger, 1000 * latency_ms, self.camera_info.readout_us)
+
+    def measure_latency_ms(self, exposure_us: float, progress: Progress) -> float | None:
+        self.end_live()
+        stream = Stream(self.camera, self._on_demand, self.camera.set_exposure_us(exposure_us))
+        return measure_latency_ms(self.projector, stream, lambda: progress("Measuring the latency", 0, 0))
+
+    def photograph(
+        self, patterns: list[Pattern], timing: Timing, report: Callable[[int], None], progress: Progress
+    ) -> tuple[list[Array], float]:
+        """One image a pattern, and the exposure in microseconds that the camera gave them."""
+        self.end_live()
+        tries = 1 + self.setup.trigger.retries
+        for attempt in range(1, tries + 1):
+            try:
+                return self._one_pass(patterns, timing, report, progress)
+            except FrameFault as fault:
+                _log.warning("Pass %d of %d failed. %s", attempt, tries, fault)
+                if attempt == tries:
+                    raise DeviceError(
+                        f"{fault} The pass was tried {tries} times." if tries > 1 else fault
+                    ) from fault
+                self.repeated.append(fault.kind)
+                if fault.kind == "stale" and self.latency_ms:
+                    self.latency_ms = min(2 * self.latency_ms + _LATENCY_MARGIN_MS, _LONGEST_LATENCY_MS)
+        raise AssertionError("there is always a try")
+
+    def _one_pass(
+        self, patterns: list[Pattern], timing: Timing, report: Callable[[int], None], progress: Progress
+    ) -> tuple[list[Array], float]:
+        if self.latency_ms is None and self.trigger is not Trigger.HARDWARE:
+            measured_ms = self.measure_latency_ms(timing.exposure_us, progress)
+            self.latency_ms = ASSUMED_LATENCY_MS if measured_ms is None else safe_latency_ms(measured_ms)
+        taken_us = self.camera.set_exposure_us(timing.exposure_us)
+        self.projector.load(patterns, timing, progress)
+        trust_timestamps = self.setup.trigger.check_timestamps
+        if self.trigger is Trigger.HARDWARE:
+            frames = Pass(
+                self.projector, self.camera, len(patterns), timing, report, trust_timestamps
+            ).triggered()
+            return [frame.image for frame in frames], timing.exposure_us
+        one = Pass(self.projector, self.camera, len(patterns), Timing(taken_us, 0), report, trust_timestamps)
+        return [frame.image for frame in one.stepped(self.trigger, (self.latency_ms or 0) / 1000)], taken_us
+
+    def live_image(self, pattern: Pattern, exposure_ms: float, progress: Progress) -> Array:
+        """The pattern stays up, and the camera armed, until `end_live` or other work."""
+
+        def tick() -> None:
+            progress("Live view", 0, 0)
+
+        timing = timing_for(
+            1000 * exposure_ms, self.projector.limits([pattern]), self.camera_info, self._on_demand
+        )
+        if not self._live or self._live[:2] != (pattern, timing):
+            self.end_live()
+            stream = Stream(self.camera, self._on_demand, self.camera.set_exposure_us(timing.exposure_us))
+            self.projector.load([pattern], timing, progress)
+            self.projector.show(0)
+            pause((ASSUMED_LATENCY_MS if self.latency_ms is None else self.latency_ms) / 1000, tick)
+            stream.start()
+            self._live = (pattern, timing, stream)
+        stream = self._live[2]
+        for _ in range(self.setup.trigger.retries):
+            try:
+                return stream.fresh_frame(tick).image
+            except FrameFault:
+                stream.start()
+        return stream.fresh_frame(tick).image
+
+    def end_live(self) -> None:
+        if self._live:
+            self._live = None
+            self.camera.disarm()
+
+
+def safe_latency_ms(measured_ms: float) -> float:
+    """What to wait, given the longest latency that was seen."""
+    return 1.2 * measured_ms + _LATENCY_MARGIN_MS

@@ -1,0 +1,52 @@
+"""Measures a projector's response with the camera, on whatever stands still before it."""
+
+import numpy as np
+
+from scanner.acquisition.exposure import choose_exposures
+from scanner.acquisition.passes import thinned
+from scanner.acquisition.response import Response
+from scanner.acquisition.station import Station
+from scanner.acquisition.targets import flat
+from scanner.errors import DeviceError
+from scanner.patterns.images import Pattern
+from scanner.progress import Progress, silent
+
+_LEVELS = range(0, 256, 5)
+_LEVELS_A_PASS = 26  # a DLPC900 holds 50 patterns of 8 bits
+_FEWEST_PIXELS = 100
+_LARGEST_FALL = 0.05  # of white: more than noise or a lamp's flicker explains
+
+
+def measure_response(station: Station, progress: Progress = silent) -> Response:
+    """The response, from 0 to 1. Put it in `station.response`, and in the set-up's `projector.response`."""
+    patterns = [Pattern(flat(station.dmd, level).image, 8) for level in _LEVELS]
+    with station.working():
+        exposure_ms = choose_exposures(station, station.sequence(), most=1, progress=progress)[0]
+        samples = np.array(
+            [
+                thinned(frame).ravel()
+                for first in range(0, len(patterns), _LEVELS_A_PASS)
+                for frame in station.photograph(
+                    patterns[first : first + _LEVELS_A_PASS], exposure_ms, progress, "Measuring the response"
+                )
+            ]
+        )
+    # Pixels are chosen by their mean, since choosing by one frame would select that frame's noise.
+    full_scale = 2**station.camera_info.bits - 1
+    bright, dark = samples[-6:].mean(axis=0), samples[:6].mean(axis=0)
+    usable = (bright - dark > 0.1 * full_scale) & (bright < 0.88 * full_scale)
+    usable &= samples.max(axis=0) < full_scale
+    if usable.sum() < _FEWEST_PIXELS:
+        raise DeviceError(
+            "The response cannot be measured: too few pixels are lit without being saturated. "
+            "Aim at a matte surface, and close the aperture if white saturates at the shortest exposure."
+        )
+    light = samples[:, usable].mean(axis=1, dtype=np.float64)
+    light = (light - light[0]) / (light.max() - light[0])
+    rising = np.maximum.accumulate(light)
+    if (rising - light).max() > _LARGEST_FALL:
+        raise DeviceError(
+            "The response cannot be measured: the light falls where the level rises. Turn off the "
+            "projector's dynamic contrast and the camera's automatic exposure, and keep the scene still."
+        )
+    return tuple(round(float(value), 5) for value in rising)

@@ -1,0 +1,1 @@
+"""Projectors that are driven as a screen."""

@@ -1,0 +1,128 @@
+"""Any projector with a video input, driven through a full-screen window."""
+
+from contextlib import closing, suppress
+from dataclasses import dataclass
+
+from scanner.arrays import Array
+from scanner.devices.dmd import Dmd
+from scanner.devices.protocols import ProjectorLimits, Timing
+from scanner.devices.video.link import WindowLink
+from scanner.errors import DeviceError, InputError
+from scanner.patterns.images import Pattern
+from scanner.progress import Progress, silent
+
+_USUAL_REFRESH_HZ = 60.0
+
+
+@dataclass(frozen=True)
+class Screen:
+    number: int
+    name: str
+    width: int
+    height: int
+    refresh_hz: float
+    depth: int  # bits a pixel
+    primary: bool
+
+    def __str__(self) -> str:
+        return f"screen {self.number} ({self.name}) is {self.width} x {self.height}"
+
+
+def _screens(link: WindowLink) -> list[Screen]:
+    return [Screen(**described) for described in link.ask("screens")]
+
+
+def find_screens() -> list[Screen]:
+    with closing(WindowLink()) as link:
+        return _screens(link)
+
+
+def choose_screen(screens: list[Screen], dmd: Dmd, wanted: str | None) -> Screen:
+    """The screen with that name or number, or else the one that has the DMD's size and is not the desk's."""
+    named = [s for s in screens if wanted is None or wanted.casefold() in (s.name.casefold(), str(s.number))]
+    if not named:
+        listed = "; ".join(map(str, screens))
+        raise InputError(f"There is no screen {wanted!r}: {listed}. Set projector.screen to one of these.")
+    fitting = [screen for screen in named if (screen.width, screen.height) == (dmd.width, dmd.height)]
+    if not fitting:
+        raise InputError(
+            f"The {dmd.name} needs a screen of {dmd.width} x {dmd.height}, but {'; '.join(map(str, named))}. "
+            "Extend the desktop onto the projector, and set it to that size."
+        )
+    chosen, *others = [screen for screen in fitting if not screen.primary] or fitting
+    if others:
+        listed = "; ".join(map(str, fitting))
+        raise InputError(f"Several screens could be the projector: {listed}. Set projector.screen.")
+    if chosen.depth < 24:
+        raise InputError(
+            f"Screen {chosen.name} has {chosen.depth} bits a pixel, too few for fringes. Set 24."
+        )
+    return chosen
+
+
+class VideoProjector:
+    triggers_camera = False
+    even_pace = False
+
+    def __init__(self, dmd: Dmd, screen: str | None = None, refresh_hz: float | None = None) -> None:
+        self.dmd = dmd
+        self._link = WindowLink()
+        try:
+            self.screen = choose_screen(_screens(self._link), dmd, screen)
+            self._link.ask("open", number=self.screen.number)
+        except BaseException:
+            self._link.close()
+            raise
+        self.refresh_hz = refresh_hz or self.screen.refresh_hz or _USUAL_REFRESH_HZ
+        self._loaded: list[Pattern] = []
+
+    def limits(self, patterns: list[Pattern]) -> ProjectorLimits:
+        return ProjectorLimits(frame_period_us=1e6 / self.refresh_hz)
+
+    def load(self, patterns: list[Pattern], timing: Timing, progress: Progress = silent) -> None:
+        """An image may also be RGB, (height, width, 3)."""
+        if patterns == self._loaded:
+            return
+        self._loaded = []
+        self._link.ask("forget")
+        for index, pattern in enumerate(patterns):
+            progress("Loading patterns", index, len(patterns))
+            image = pattern.image
+            if image.shape[:2] != (self.dmd.height, self.dmd.width):
+                raise InputError(
+                    f"A pattern of {image.shape[1]} x {image.shape[0]} does not fit the {self.dmd.name}, "
+                    f"which takes {self.dmd.width} x {self.dmd.height}."
+                )
+            # A broadcast row or column is sent once.
+            image = image[: 1 if image.strides[0] == 0 else None, : 1 if image.strides[1] == 0 else None]
+            self._link.ask("store", image.tobytes(), index=index, shape=image.shape)
+        self._loaded = list(patterns)
+
+    def play(self) -> None:
+        raise InputError('A video projector sends no trigger. Set trigger.mode to "software" or "free-run".')
+
+    def show(self, index: int) -> None:
+        self._link.ask("show", index=index)
+
+    def stop(self) -> None:
+        self._link.ask("show", index=None)
+
+    rest = stop
+
+    def close(self) -> None:
+        with suppress(DeviceError):
+            self.rest()
+        self._link.close()
+
+
+class VideoFeed:
+    """A window as the video source of a DLPC900, which shows one image at a time."""
+
+    def __init__(self, projector: VideoProjector) -> None:
+        self.refresh_hz = projector.refresh_hz
+        self.size = (projector.dmd.width, projector.dmd.height)
+        self._projector = projector
+
+    def show(self, image: Array) -> None:
+        self._projector.load([Pattern(image)], Timing(0, 0))
+        self._projector.show(0)

@@ -1,0 +1,156 @@
+import math
+import re
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from scanner.errors import Cancelled, InputError, ScannerError
+from ui.cli import filter_options as filtering
+from ui.cli.output import JsonOption, print_json, progress_bar, say, warn
+from ui.cli.setup_options import SetupOption, UsbTraceOption, chosen_setup, connected
+from ui.cli.summary import as_json, tell
+
+if TYPE_CHECKING:
+    from scanner.acquisition.series import Scan
+    from scanner.acquisition.setup import Setup
+    from scanner.acquisition.station import Station
+
+
+def scan(
+    output: Annotated[Path, typer.Option("-o", "--output", metavar="DIR", help="The folder to write.")],
+    dmd: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="A DMD or WIDTHxHEIGHT. Default: the set-up's, or DLP670S."),
+    ] = None,
+    preset: Annotated[
+        str, typer.Option(metavar="NAME", help="standard, fast, precise, binary, concave or calibration.")
+    ] = "standard",
+    setup: SetupOption = None,
+    exposure: Annotated[
+        str | None,
+        typer.Option(metavar="MS", help="An exposure in ms, several for HDR (5,40,300), or auto."),
+    ] = None,
+    count: Annotated[
+        int, typer.Option(metavar="N", min=1, max=100_000, help="Make a series: DIR/scan_001 and so on.")
+    ] = 1,
+    turn_deg: Annotated[
+        float | None,
+        typer.Option(metavar="DEGREES", help="In a series, ask for the turntable to be turned by this much."),
+    ] = None,
+    raw: filtering.RawOption = False,
+    max_sigma: filtering.MaxSigmaOption = None,
+    depth_range: filtering.DepthRangeOption = None,
+    box: filtering.BoxOption = None,
+    smooth: filtering.SmoothOption = 0.0,
+    fill_holes: filtering.FillHolesOption = 0,
+    normals: filtering.NormalsOption = False,
+    usb_trace: UsbTraceOption = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace a capture that is already there.")] = False,
+    json: JsonOption = False,
+) -> None:
+    """Capture and reconstruct: frames, rig.json, cloud.ply and preview.png."""
+    from scanner.acquisition.exposure import choose_exposures
+    from scanner.acquisition.series import ScanWriter, scan_series
+
+    filters = filtering.filters_from(raw, max_sigma, depth_range, box, smooth, fill_holes)
+    chosen = _with_options(chosen_setup(setup), dmd, exposure)
+    if turn_deg is not None and (count < 2 or not math.isfinite(turn_deg)):
+        raise InputError("--turn-deg takes an angle and a series, as in --count 8 --turn-deg 45.")
+    folders = _free_folders(output, count, force)
+    results: list[dict[str, Any]] = []
+
+    with connected(chosen, usb_trace) as station, station.working(), progress_bar() as progress:
+        sequence = station.sequence(preset)
+        say(f"{'Simulated scan' if chosen.simulated else 'Scanning'} with the {station.dmd.name}.")
+        if preset.strip().lower() == "binary" and not chosen.simulated:
+            say("The binary preset needs the projector defocused until its stripes look like smooth fringes.")
+        exposures_ms = chosen.exposure.times_ms
+        if chosen.exposure.automatic:
+            exposures_ms = choose_exposures(station, sequence, progress=progress)
+        sequence = sequence.with_exposures(exposures_ms)
+        plan = station.plan(sequence)
+        say(f"{plan}.")
+        scan_series(
+            station,
+            sequence,
+            folders,
+            ScanWriter(station.rig, filters, normals, force),
+            lambda done: results.append(_reported(done)),
+            None if turn_deg is None else _turntable(station, turn_deg, count),
+            progress,
+        )
+        if repeated := station.photographer.repeated:
+            warn(f"Passes were played again after these frame faults: {', '.join(repeated)}.")
+
+    failures = [result["error"] for result in results if "error" in result]
+    if failures:
+        raise ScannerError(
+            f"{len(failures)} of {count} scans gave no cloud. {failures[0]}" if count > 1 else failures[0]
+        )
+    if json:
+        timing = {
+            "exposures_ms": plan.exposures_ms,
+            "pattern_rate_hz": plan.pattern_rate_hz,
+            "scan_s": plan.scan_s,
+        }
+        outcome = results[0] if count == 1 else {"scans": results}
+        print_json({"simulated": chosen.simulated, "dmd": station.dmd.name, **timing, **outcome})
+
+
+def _with_options(setup: "Setup", dmd: str | None, exposure: str | None) -> "Setup":
+    from scanner.devices.dmd import find_dmd
+
+    if dmd is not None:
+        setup = setup.changed(projector={"dmd": find_dmd(dmd).name})
+    if exposure is None:
+        return setup
+    if exposure.strip().lower() in ("auto", "automatic"):
+        return setup.changed(exposure={"automatic": True})
+    try:
+        times_ms = [float(word) for word in re.split(r"[\s,;]+", exposure.lower().replace("ms", "").strip())]
+    except ValueError:
+        times_ms = []
+    if not (times_ms and all(0 < time_ms < math.inf for time_ms in times_ms)):
+        raise InputError(f"--exposure is {exposure!r}. Give times in ms, such as 10 or 5,40,300, or auto.")
+    return setup.changed(exposure={"automatic": False, "times_ms": times_ms})
+
+
+def _free_folders(output: Path, count: int, force: bool) -> list[Path]:
+    from scanner.files.captures import check_free
+
+    digits = max(3, len(str(count)))
+    folders = [output] if count == 1 else [output / f"scan_{n:0{digits}}" for n in range(1, count + 1)]
+    for folder in folders:
+        check_free(folder, force)
+    return folders
+
+
+def _turntable(station: "Station", turn_deg: float, count: int) -> Callable[[int], None]:
+    from scanner.simulation.turntable import turntable_scene
+
+    def before_view(index: int) -> None:
+        if index:
+            say(f"View {index + 1} of {count}: turn the table to {index * turn_deg:g} degrees; press Enter.")
+            if not sys.stdin.readline():
+                raise Cancelled(f"The input ended before view {index + 1}. The earlier views are saved.")
+        if station.virtual_rig:
+            station.virtual_rig.scene = turntable_scene(index * turn_deg)
+
+    return before_view
+
+
+def _reported(done: "Scan") -> dict[str, Any]:
+    result: dict[str, Any] = {"folder": done.folder}
+    if done.cloud:
+        tell(done.cloud)
+        result |= as_json(done.cloud)
+    if done.failure:
+        return {**result, "error": done.failure}
+    if done.cloud:
+        say(f"Wrote {done.folder / 'cloud.ply'}; preview.png beside it shows the scan.")
+    else:
+        say(f"Wrote the frames to {done.folder}. A cloud needs a rig: see `fringescan calibrate`.")
+    return result

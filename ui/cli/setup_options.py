@@ -1,0 +1,53 @@
+"""What the commands that drive devices share."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from scanner.acquisition.setup import Setup
+    from scanner.acquisition.station import Station
+
+SetupOption = Annotated[
+    Path | None,
+    typer.Option("--setup", metavar="FILE", help="The scanner's set-up. Default: the virtual rig."),
+]
+UsbTraceOption = Annotated[
+    Path | None,
+    typer.Option("--usb-trace", metavar="FILE", help="Record a DLPC900's USB reports, for support."),
+]
+
+
+def chosen_setup(path: Path | None) -> "Setup":
+    from scanner.acquisition.setup import Setup, load_setup
+
+    return load_setup(path) if path else Setup()
+
+
+@contextmanager
+def stopping_safely() -> Iterator[None]:
+    """Treat a request to terminate like Ctrl-C, so that it too leaves the light off."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+@contextmanager
+def connected(setup: "Setup", usb_trace: Path | None = None) -> Iterator["Station"]:
+    from scanner.acquisition.station import open_station
+    from scanner.errors import InputError
+
+    if usb_trace and not setup.projector.driver.startswith("dlpc900"):
+        raise InputError("--usb-trace records a DLPC900, and this set-up has none. Leave it out.")
+    with stopping_safely(), open_station(setup, usb_trace) as station:
+        yield station
