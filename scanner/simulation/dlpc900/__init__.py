@@ -1,0 +1,4 @@
+"""A DLPC900 board in software, below pyusb. Start at `emulator`.
+
+It imports nothing from the driver, so that the two cannot share a mistake in a packet or an image.
+"""

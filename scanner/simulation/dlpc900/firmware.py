@@ -1,0 +1,258 @@
+"""Carries out whole commands.
+
+What a real board reports is an error code. What it is known or feared to get wrong in silence is a violation,
+and has the worst outcome that has been reported: a hang, or the wrong picture.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from scanner.arrays import Array
+from scanner.simulation.dlpc900 import rules
+from scanner.simulation.dlpc900.memory import Memory, Row, number
+from scanner.simulation.dlpc900.pictures import grey_levels
+from scanner.simulation.dlpc900.rules import ON_THE_FLY, PRE_STORED, VIDEO, VIDEO_PATTERN
+from scanner.simulation.dlpc900.sequencer import Sequencer
+from scanner.simulation.dlpc900.video_input import VideoInput
+from scanner.simulation.dlpc900.world import Chip, Faults, Rejected, VirtualClock, VirtualScreen, require
+
+_ERROR_QUERIES = (0x0100, 0x0101)
+
+
+class Hung(Exception):
+    """The board answers no more until it is reset."""
+
+
+class Firmware:
+    def __init__(
+        self,
+        chip: Chip,
+        version: tuple[int, int, int],
+        sequencer: Sequencer,
+        screen: VirtualScreen,
+        clock: VirtualClock,
+        faults: Faults,
+    ) -> None:
+        self.violations: list[str] = []
+        self.memory = Memory(chip, version[0], self.violations)
+        self.video = VideoInput(chip, screen, clock, has_gamma=version >= (6, 0, 0))
+        self.sequencer = sequencer
+        self.registers = {code: rule.default for code, rule in rules.WRITES.items() if rule.default}
+        self.mirrors_stuck = False
+        self.unknown_commands = {0x1A42} if version < (5, 0, 0) else set()
+        self._chip, self._version, self._clock, self._faults = chip, version, clock, faults
+        self._error, self._error_text = 0, bytes(128)
+        self._busy_until_s, self._busy_with = 0.0, ""
+        self._idle_since_s = 0.0
+        screen.on_change = self._follow_video
+        self._handlers: dict[int, Callable[[bytes], None]] = {
+            0x0200: self._set_power,
+            0x0201: self._set_idle,
+            0x0609: self._set_park,
+            0x1008: lambda _: require(chip.controllers == 1, 5, "no long-axis flip with two controllers"),
+            0x1A00: self.video.set_source,
+            0x1A01: self.video.set_receiver,
+            0x1A03: self.video.set_port,
+            0x1A1B: self._set_mode,
+            0x1A1D: lambda data: _check_trigger(data, least_gap_us=0),
+            0x1A1E: lambda data: _check_trigger(data, least_gap_us=1),
+            0x1A24: self._run,
+            0x1A2A: lambda data: self.memory.begin_load(0, data),
+            0x1A2B: lambda data: self.memory.continue_load(0, data),
+            0x1A2C: lambda data: self.memory.begin_load(self._secondary(), data),
+            0x1A2D: lambda data: self.memory.continue_load(self._secondary(), data),
+            0x1A30: lambda _: self.memory.forget_table(),
+            0x1A31: self._configure,
+            0x1A32: self.memory.reorder,
+            0x1A34: self.memory.write_row,
+            0x1A35: lambda data: require(number(data[:2]) >= 104, 13, "trigger delay too short"),
+            0x1A37: self.video.set_channel_order,
+            0x1A3B: self.video.set_gamma,
+        }
+
+    @property
+    def mode(self) -> int:
+        return self.registers[0x1A1B][0]
+
+    def is_set(self, code: int) -> bool:
+        return bool(self.registers[code][0] & 1)
+
+    def execute(self, code: int, data: bytes, is_read: bool) -> bytes | None:
+        """The reply's data, or None if the command was dropped."""
+        self._check_moment(code, data, is_read)
+        if is_read and code in _ERROR_QUERIES:
+            return bytes([self._error]) if code == 0x0100 else self._error_text
+        try:
+            require(code not in self.unknown_commands, 3, "unknown command")
+            reply = self._read(code) if is_read else self._write(code, data)
+        except Rejected as rejection:
+            text = str(rejection).encode() + b"\0"
+            self._error, self._error_text = rejection.code, text + self._error_text[len(text) :]
+            return None
+        self._error = 0
+        return reply
+
+    def _check_moment(self, code: int, data: bytes, is_read: bool) -> None:
+        if self._clock.now_s() < self._busy_until_s:
+            raise Hung(f"Command 0x{code:04X} came while the board was {self._busy_with}.")
+        if code in rules.FLASH_AND_BOOTLOADER:
+            raise Hung(f"Command 0x{code:04X} writes flash or enters the bootloader.")
+        if self.is_set(0x0200) and (is_read or (code, data) != (0x0200, b"\0")):
+            raise Hung(f"Command 0x{code:04X} came during standby.")
+        if is_read and self.mode == VIDEO_PATTERN and self.sequencer.running:
+            raise Hung("A read came while video-pattern mode was running.")
+        if self.memory.load and code not in rules.IMAGE_DATA:
+            self.memory.load = None
+            if (code, data) != (0x1A24, b"\0"):  # a stop is the way to give an image up
+                self.violations.append(f"Command 0x{code:04X} came before the image was complete.")
+
+    def _be_busy(self, duration_s: float, doing: str) -> None:
+        self._busy_until_s, self._busy_with = self._clock.now_s() + duration_s, doing
+
+    def _read(self, code: int) -> bytes:
+        chip, faults, (major, minor, patch) = self._chip, self._faults, self._version
+        if code == 0x1A0A:
+            secondary = chip.controllers == 2 and not faults.secondary_missing
+            return bytes([0x21 + 2 * faults.wrong_firmware + 16 * secondary + 64 * self.sequencer.aborted])
+        if code == 0x1A0B:
+            return b"\1"
+        if code == 0x1A0C:
+            return bytes([self.is_set(0x0609) + 2 * self.sequencer.running + 24 * self.video.locked])
+        if code == 0x0205:
+            return (patch.to_bytes(2, "little") + bytes([minor, major])) * 4
+        if code == 0x0206:
+            return bytes([chip.type_code]) + b"emulated".ljust(32, b"\0")
+        if code == 0x1A42:
+            shallow = (time_us.to_bytes(2, "little") for time_us in chip.min_exposures_us)
+            return b"".join(
+                [*shallow, *(time_us.to_bytes(4, "little") for time_us in chip.deep_exposures_us)]
+            )
+        require(code in self.registers and self._version >= rules.WRITES[code].since, 3, "unknown command")
+        require(self.mode in rules.WRITES[code].modes, 5, "not allowed in this mode")
+        return self.registers[code]
+
+    def _write(self, code: int, data: bytes) -> bytes:
+        require(code in rules.WRITES and self._version >= rules.WRITES[code].since, 3, "unknown command")
+        rule = rules.WRITES[code]
+        require(rule.size in (None, len(data)), 6, "wrong length")
+        require(self.mode in rule.modes, 5, "not allowed in this mode")
+        require(not (rule.stopped and self.sequencer.running), 5, "the sequence is running")
+        if code in self._handlers:
+            self._handlers[code](data)
+        if rule.default:
+            self.registers[code] = data
+        if code == 0x1A07 and not data[0] & 15:
+            self.sequencer.hold(None)
+        if code in (0x1A07, 0x1A1B):
+            self._follow_video()
+        return b""
+
+    def _secondary(self) -> int:
+        require(self._chip.controllers == 2, 3, "there is no secondary controller")
+        require(not self._faults.secondary_missing, 2, "send command to secondary failed")
+        return 1
+
+    def _lose_state(self) -> None:
+        self.sequencer.stop()
+        self.memory.forget_images()
+        self.memory.forget_table()
+        self.mirrors_stuck = self._chip.type_code <= 2 and (4, 1, 0) <= self._version <= (5, 0, 0)
+
+    def _set_power(self, data: bytes) -> None:
+        require(data[0] <= 1, 6, "a software reset is not emulated")
+        if data[0] == 0 and not self.is_set(0x0200):
+            raise Hung("The board was woken while it was awake.")
+        self._lose_state()
+        self._be_busy(*((rules.STANDBY_S, "going into standby") if data[0] else (rules.WAKE_S, "waking")))
+
+    def _set_idle(self, data: bytes) -> None:
+        if data[0] and not self.is_set(0x0201):
+            self._idle_since_s = self._clock.now_s()
+            self.memory.forget_images()
+        elif (
+            not data[0]
+            and self.is_set(0x0201)
+            and self._clock.now_s() < self._idle_since_s + rules.MIN_IDLE_S
+        ):
+            self.violations.append("Idle mode lasted less than 3 s.")
+
+    def _set_park(self, data: bytes) -> None:
+        self.memory.rows = []  # the configuration must be sent again
+        self.mirrors_stuck &= not data[0]
+
+    def _set_mode(self, data: bytes) -> None:
+        require(data[0] <= ON_THE_FLY, 6, "no such mode")
+        if self.sequencer.running:
+            raise Hung("The mode was changed while the sequence was running.")
+        if data[0] == VIDEO_PATTERN:
+            require(self.mode == VIDEO and self.video.locked, 5, "video is not locked")
+        self._lose_state()
+        self.sequencer.begin_record()
+        self._be_busy(rules.MODE_CHANGE_S, "changing mode")
+
+    def _configure(self, data: bytes) -> None:
+        if self._chip.controllers == 2:
+            self._secondary()
+        self.memory.configure(data, from_ram=self.mode == ON_THE_FLY, from_flash=self.mode == PRE_STORED)
+
+    def _run(self, data: bytes) -> None:
+        require(data[0] <= 2, 6, "no such action")
+        if data[0] != 2:
+            self.sequencer.stop()
+            return
+        require(not self.is_set(0x0201) and not self.is_set(0x0609), 5, "the mirrors are idle or parked")
+        require(not self.sequencer.running, 5, "the sequence is running")
+        require(self.memory.rows, 7, "the table is not configured")
+        if self.mirrors_stuck:
+            self.violations.append("This firmware needs a park and release after a change of mode.")
+        rows = [self.memory.rows[index] for index in self.memory.order]
+        if self.mode != VIDEO_PATTERN:
+            self.sequencer.begin_record()
+        elif self._fits_video(rows):
+            rows = [replace(row, waits=False) for row in rows]  # the next video frame always comes
+        else:
+            self.sequencer.abort()
+            return
+        self.sequencer.start(rows, self.memory.patterns_to_show, self._mirrors, self._is_lit)
+
+    def _fits_video(self, rows: list[Row]) -> bool:
+        if self._clock.now_s() < self.video.screen.arrives_s:
+            self.violations.append("The table started before its video picture had arrived.")
+        frames_us: list[int] = []
+        for row in rows:
+            if row.waits or not frames_us:
+                frames_us.append(0)
+            frames_us[-1] += row.exposure_us + row.dark_us
+        period_us = 1e6 / self.video.screen.refresh_hz
+        if not rows[0].waits or min(frames_us) < 0.9 * period_us:
+            self.violations.append("The table does not start with a video frame, or does not nearly fill it.")
+        return self.video.locked and max(frames_us) <= period_us
+
+    def _is_lit(self, row: Row) -> bool:
+        enables = self.registers[0x1A07][0]
+        return bool(row.leds if enables & 8 else enables & 7)
+
+    def _mirrors(self, row: Row) -> Array:
+        if self.mode in (VIDEO, VIDEO_PATTERN):
+            parts = np.hsplit(self.video.picture(), self._chip.controllers)
+        else:
+            parts = self.memory.pictures(row.image, from_flash=self.mode == PRE_STORED)
+        if self._faults.secondary_missing and len(parts) == 2:
+            parts[1] = np.broadcast_to(np.uint32(0), parts[1].shape)
+        mirrors = grey_levels(parts, row.position, row.depth)
+        mirrors = mirrors[:: -1 if self.is_set(0x1009) else 1, :: -1 if self.is_set(0x1008) else 1]
+        return 255 - mirrors if self.is_set(0x1A30) else mirrors
+
+    def _follow_video(self) -> None:
+        if self.mode == VIDEO:
+            grey = Row(0, 0, depth=8, leds=7, waits=False, pulses=False, image=0, position=0)
+            self.sequencer.hold(self._mirrors(grey) if self.video.locked and self._is_lit(grey) else None)
+
+
+def _check_trigger(data: bytes, least_gap_us: int) -> None:
+    rising_us, falling_us = (int.from_bytes(data[at : at + 2], "little", signed=True) for at in (1, 3))
+    require(all(-20 <= delay_us <= 20_000 for delay_us in (rising_us, falling_us)), 13, "delay out of range")
+    gap_us = rising_us - falling_us if data[0] & 1 else falling_us - rising_us
+    require(gap_us >= least_gap_us, 13, "the edges are in the wrong order")

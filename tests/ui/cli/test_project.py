@@ -1,0 +1,106 @@
+import re
+from pathlib import Path
+
+import pytest
+
+from tests.support.dlpc900 import board_for, patterns_for, same_images, sent_commands
+
+
+@pytest.fixture(autouse=True)
+def no_real_usb(monkeypatch):
+    """In place of libusb, a bus whose only board is unplugged."""
+    board = board_for("DLP670S")
+    board.faults.unplugged = True
+    monkeypatch.setattr("libusb_package.get_libusb1_backend", lambda: board)
+    monkeypatch.setattr("hid.enumerate", lambda *ids: [])
+    monkeypatch.setattr("scanner.devices.dlpc900.projector.SystemClock", lambda: board.clock)
+    return board
+
+
+def test_the_trace_holds_one_pass(fringescan, tmp_path):
+    trace = tmp_path / "new folder" / "usb.txt"
+    outcome = fringescan("project", "--dmd", "dlp670s", "--emulate", "--usb-trace", trace, "--json")
+    assert outcome.status == 0 and outcome.json["patterns"] == 15 and outcome.json["exposure_us"] == 4046
+    assert re.fullmatch(r"([<>] [0-9a-f]{128}\n)+", trace.read_bytes().decode())
+    writes = [(code, data.hex()) for flags, code, data in sent_commands(trace) if flags < 0x80]
+    assert writes.count((0x1A24, "02")) == 1 and writes[-1][0] in (0x0201, 0x1A07)
+    assert {data for code, data in writes if code == 0x1A31} == {"0f000f000000"}
+    assert [data[:2] for code, data in writes if code == 0x1A2C] == ["02", "01", "00"]
+
+
+def test_without_emulate_it_goes_to_usb(fringescan, no_real_usb, monkeypatch, tmp_path):
+    outcome = fringescan("project")
+    assert outcome.status == 1 and "No DLPC900 is attached" in outcome.stderr
+    no_real_usb.faults.unplugged = False
+    setup = tmp_path / "setup.toml"
+    setup.write_text(
+        'projector.driver = "dlpc900"\ncamera.driver = "genicam"\n'
+        'dlpc900 = {transport = "pyusb", leds = "blue"}'
+    )
+    assert (
+        fringescan("project", "--setup", setup, "--preset", "fast", "--usb-trace", tmp_path / "t").status == 0
+    )
+    assert same_images(no_real_usb.shown, patterns_for("DLP670S", "fast"))
+    assert no_real_usb.firmware.memory.rows[0].leds == 0b100 and not no_real_usb.sequencer.cut_short
+    assert fringescan("project", "--setup", setup, "--standby").status == 0 and no_real_usb.in_standby
+    assert fringescan("project", "--setup", setup, "--wake").status == 0
+    assert no_real_usb.idle and no_real_usb.violations == []
+
+
+@pytest.mark.parametrize(
+    "options", [["--mode", "video"], ["--mode", "Video Pattern"], ["--wake"], ["--standby"]]
+)
+def test_the_other_jobs_run_on_the_emulator(fringescan, options):
+    outcome = fringescan("project", "--dmd", "DLP6500", "--preset", "fast", "--emulate", *options)
+    assert outcome.status == 0 and "emulated DLP6500" in outcome.stderr and outcome.stdout == ""
+
+
+def test_export_and_then_play_from_flash(fringescan, tmp_path):
+    folder, chosen = tmp_path / "flash", ("project", "--dmd", "DLP6500", "--preset", "binary")
+    assert fringescan(*chosen, "--export", folder).status == 0
+    assert fringescan(*chosen, "--export", folder).status == 2
+    manifest = folder / "manifest.toml"
+    manifest.write_text(manifest.read_text().replace("first_image = 0", "first_image = 30"))
+    outcome = fringescan(
+        *chosen, "--emulate", "--manifest", manifest, "--usb-trace", tmp_path / "t", "--json"
+    )
+    assert outcome.json["mode"] == "pre-stored"
+    assert {data[10] for _, code, data in sent_commands(tmp_path / "t") if code == 0x1A34} == {30}
+    manifest.write_text(manifest.read_text().replace("format = 1", "format = 2"))
+    assert fringescan(*chosen, "--emulate", "--manifest", manifest).status == 2
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        (["--dmd", "DLP660TE"], "has no DLPC900"),
+        (["--preset", "standart"], "standard"),
+        (["--mode", "flash"], "on-the-fly"),
+        (["--mode", "pre-stored"], "manifest"),
+        (["--manifest", "absent.toml"], "absent.toml"),
+        (["--exposure-ms", "1"], "4046"),
+        (["--exposure-ms", "nan"], "--exposure-ms"),
+        (["--dark-ms", "0"], "TRIG_OUT_1"),
+        (["--usb-trace", "."], "is a folder"),
+    ],
+)
+def test_bad_input_is_named(fringescan, options, words):
+    outcome = fringescan("project", "--emulate", *options)
+    assert outcome.status == 2 and words in outcome.stderr
+
+
+def test_a_trace_that_could_not_be_written_fails_the_job(fringescan, no_real_usb, monkeypatch, tmp_path):
+    def full(line):
+        raise OSError(28, "No space left on device")
+
+    real_open = Path.open
+
+    def open_on_a_full_disk(path, *arguments, **options):
+        file = real_open(path, *arguments, **options)
+        if path.name == "usb.txt":
+            file.write = full
+        return file
+
+    monkeypatch.setattr(Path, "open", open_on_a_full_disk)
+    outcome = fringescan("project", "--emulate", "--usb-trace", tmp_path / "usb.txt")
+    assert outcome.status == 1 and "No space left" in outcome.stderr

@@ -1,0 +1,128 @@
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from scanner.errors import InputError, ScannerError
+from ui.cli.output import JsonOption, print_json, progress_bar, say
+
+if TYPE_CHECKING:
+    from scanner.acquisition.setup import ProjectorSetup
+    from scanner.devices.dlpc900.settings import Dlpc900Settings
+    from scanner.devices.dmd import Dmd
+    from scanner.simulation.dlpc900.emulator import Dlpc900Emulator
+
+_LONGEST_MS = 16_777  # what the pattern table holds
+
+
+def project(
+    dmd: Annotated[str | None, typer.Option(help="The DMD on the board.  [default: DLP670S]")] = None,
+    preset: Annotated[str, typer.Option(help="The sequence to play.")] = "standard",
+    setup: Annotated[Path | None, typer.Option(help="Take the projector from this set-up file.")] = None,
+    emulate: Annotated[bool, typer.Option("--emulate", help="Use the emulator, not a device.")] = False,
+    usb_trace: Annotated[Path | None, typer.Option(help="Write every USB report to this file.")] = None,
+    mode: Annotated[str | None, typer.Option(help="on-the-fly, pre-stored, video-pattern or video.")] = None,
+    manifest: Annotated[Path | None, typer.Option(help="Play from flash, as this export lists it.")] = None,
+    export: Annotated[Path | None, typer.Option(help="Only write images for flash, to this folder.")] = None,
+    exposure_ms: Annotated[float | None, typer.Option(help="Of each pattern.  [default: the least]")] = None,
+    dark_ms: Annotated[float | None, typer.Option(help="After each pattern.  [default: the least]")] = None,
+    standby: Annotated[bool, typer.Option("--standby", help="Only park the DMD, for power-off.")] = False,
+    wake: Annotated[bool, typer.Option("--wake", help="First wake a board that is in standby.")] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Play a sequence once on a DLPC900 board, with no camera."""
+    from scanner.acquisition.setup import Setup, load_setup
+    from scanner.devices.dlpc900.identity import require_dlpc900
+    from scanner.devices.dlpc900.manifest import export_patterns
+    from scanner.devices.dlpc900.playback import play_once
+    from scanner.devices.dlpc900.projector import Dlpc900Projector
+    from scanner.devices.dmd import find_dmd
+    from scanner.patterns.images import render_patterns
+    from scanner.patterns.presets import preset_sequence
+
+    described = load_setup(setup) if setup else Setup()
+    section = described.projector
+    chosen = find_dmd(dmd or section.dmd)
+    require_dlpc900(chosen)
+    settings = _settings(described.dlpc900, mode, manifest)
+    patterns = render_patterns(preset_sequence(preset, chosen))
+    times_us = _microseconds("--exposure-ms", exposure_ms), _microseconds("--dark-ms", dark_ms)
+    emulated = emulate or bool(setup and section.driver != "dlpc900")
+    result: dict[str, Any] = {"dmd": chosen.name}
+
+    with ExitStack() as stack:
+        progress = stack.enter_context(progress_bar())
+        if export:
+            if usb_trace or standby or wake or manifest:
+                raise InputError("--export only writes files. Run it without the options that use the board.")
+            count = len(export_patterns(export, patterns, chosen, settings, progress).pattern)
+            result.update(folder=export, patterns=count)
+            message = f"Wrote {count} patterns and their manifest to {export}. Flash them with TI's GUI."
+        else:
+            emulator = _emulator(chosen, settings, asleep=wake) if emulated else None
+            projector = Dlpc900Projector(
+                chosen,
+                settings,
+                backend=emulator,
+                clock=emulator.clock if emulator else None,
+                screen=emulator.screen if emulator else _window(chosen, section, settings, stack),
+                trace=usb_trace,
+                wake=wake,
+            )
+            board = f"{'emulated ' * emulated}{chosen.name}"
+            result.update(emulated=emulated, firmware=projector.identity.firmware_text)
+            with projector:
+                if standby:
+                    projector.standby(progress)
+                    message = f"The {board} is parked and may be turned off. To go on instead, use --wake."
+                else:
+                    timing = play_once(projector, patterns, *times_us, progress)
+                    projector.rest()
+                    result.update(mode=settings.mode, patterns=len(patterns), **vars(timing))
+                    message = (
+                        f"Played {len(patterns)} patterns on the {board} in {settings.mode} mode, lit for "
+                        f"{timing.exposure_us / 1000:g} ms and dark for {timing.dark_us / 1000:g} ms."
+                    )
+            projector.check_trace()
+            if emulator and emulator.violations:
+                raise ScannerError(f"The emulator found a fault in the driver: {emulator.violations[0]}")
+    say(message)
+    if as_json:
+        print_json(result)
+
+
+def _microseconds(option: str, time_ms: float | None) -> float | None:
+    if time_ms is not None and not 0 <= time_ms <= _LONGEST_MS:
+        raise InputError(f"{option} is {time_ms:g}. Give a time from 0 to {_LONGEST_MS} ms.")
+    return None if time_ms is None else round(1000 * time_ms)
+
+
+def _settings(base: "Dlpc900Settings", mode: str | None, manifest: Path | None) -> "Dlpc900Settings":
+    from scanner.devices.dlpc900.settings import Dlpc900Settings
+    from scanner.files.text import validated
+
+    given = base.model_dump()
+    if manifest:
+        given.update(mode="pre-stored", manifest=manifest)
+    if mode:
+        given.update(mode=mode)
+    return validated(Dlpc900Settings, given, Path("The command line"))
+
+
+def _emulator(dmd: "Dmd", settings: "Dlpc900Settings", asleep: bool) -> "Dlpc900Emulator":
+    from scanner.devices.dlpc900.manifest import stored_files
+    from scanner.simulation.dlpc900.emulator import Dlpc900Emulator
+
+    emulator = Dlpc900Emulator(dmd, camera_line=settings.trigger_out, in_standby=asleep)
+    if settings.mode == "pre-stored" and settings.manifest:
+        emulator.flash(*stored_files(settings.manifest, dmd))
+    return emulator
+
+
+def _window(dmd: "Dmd", section: "ProjectorSetup", settings: "Dlpc900Settings", stack: ExitStack) -> Any:
+    if not settings.uses_video:
+        return None
+    from scanner.devices.video.projector import VideoFeed, VideoProjector
+
+    return VideoFeed(stack.enter_context(closing(VideoProjector(dmd, section.screen, section.refresh_hz))))
