@@ -23,7 +23,8 @@ _JOBS_QUEUED = 1024  # the scheduler is told of no more at once
 def run_on_cluster(jobs: list[Job], address: str, progress: Progress = silent) -> Iterator[Outcome]:
     """The jobs' outcomes, as they finish. Dask gives a dead worker's jobs to another."""
     with _connect(address) as client:
-        waiting, running = iter(jobs), {}
+        waiting = iter(jobs)
+        running: dict[str, tuple[Job, Any]] = {}
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         for done in range(len(jobs)):
             for job in islice(waiting, _JOBS_QUEUED - len(running)):

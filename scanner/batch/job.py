@@ -114,7 +114,8 @@ class Attempt:
         except (ScannerError, OSError) as error:
             cause = error if isinstance(error, OSError) else error.__cause__
             raise ScannerError(
-                f"Cannot write {job.output}: {getattr(cause, 'strerror', cause)}. Free space, or choose another place."
+                f"Cannot write {job.output}: {getattr(cause, 'strerror', cause)}. "
+                "Free space, or choose another place."
             ) from error
         finally:
             shutil.rmtree(self._scratch, ignore_errors=True)

@@ -66,7 +66,7 @@ def load_points(path: Path | str) -> PointSet:
     if reader is None:
         raise InputError(f"Cannot read {path} as a cloud. Give a {', '.join(POINT_SUFFIXES)} file.")
     points = reader(path)
-    finite = np.isfinite(points.xyz).all(axis=1)
+    finite = np.asarray(np.isfinite(points.xyz).all(axis=1))
     if not finite.any():
         raise InputError(f"{path} holds no points. Check that the scan or the export succeeded.")
     return points if finite.all() else points.select(finite)

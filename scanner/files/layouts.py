@@ -39,7 +39,7 @@ class Layout:
     def sequences(
         self, sizes: list[Size], axes: list[str], options: Mapping[str, list[int]]
     ) -> Iterator[Sequence]:
-        for size, coded_axes, *values in product(sizes, axes, *options.values()):
+        for size, coded_axes, values in product(sizes, axes, product(*options.values())):
             chosen = dict(zip(options, values, strict=True))
             blocks: list[Any] = [{"kind": kind} for kind in self.before]
             for axis in coded_axes:
@@ -131,13 +131,15 @@ def fit_layout(
         counts = " or ".join(map(str, sorted({choice.frame_count for choice in choices})))
         example = "".join(f":{option}={values[0]}" for option, values in layout.options.items())
         raise InputError(
-            f"{folder} has {frame_counts[0]} images, but the layout {typed!r} has {counts}. Restore any missing "
+            f"{folder} has {frame_counts[0]} images, but the layout {typed!r} has {counts}. "
+            "Restore any missing "
             f"frames, or give the capture's settings, as in {layout.name}:1920x1080{example}."
         )
     periods_px = [block.period for block in sequence.blocks if block.kind == "phase"]
     if any(keys.get("whole_period") for keys in layout.coded) and periods_px[0] % 1:
         raise InputError(
-            f"The layout {typed!r} would have a period of {periods_px[0]:g} pixels, which that program rounds. "
+            f"The layout {typed!r} would have a period of {periods_px[0]:g} pixels, "
+            "which that program rounds. "
             "Describe the patterns that it showed in a capture.toml."
         )
     taken, remedy = f"{sequence.width} x {sequence.height}", f"--sequence {layout.name}:WIDTHxHEIGHT"

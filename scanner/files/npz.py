@@ -58,7 +58,11 @@ def load_cloud(path: Path | str) -> Cloud:
 def read_npz_points(path: Path) -> PointSet:
     arrays = _read_arrays(path)
     if arrays["xyz"].ndim == 2:
-        kinds = {"xyz": np.result_type(arrays["xyz"], np.float32), "colour": np.uint8, "filled": bool}
+        kinds: dict[str, Any] = {
+            "xyz": np.result_type(arrays["xyz"], np.float32),
+            "colour": np.uint8,
+            "filled": bool,
+        }
         kinds |= {"normal": np.float32, "sigma": np.float32, "pixel": np.int32}
         return PointSet(
             **{key: arrays[key].astype(kind, copy=False) for key, kind in kinds.items() if key in arrays}

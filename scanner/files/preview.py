@@ -10,8 +10,8 @@ _LONGEST_SIDE_PX = 2048
 _BACKGROUND = (22, 25, 32)
 # From near to far: warm colours come forward.
 _DEPTH_COLOURS = ((255, 226, 178), (250, 176, 112), (222, 128, 116), (138, 122, 176), (84, 122, 168))
-_KEY_LIGHT = np.array([-0.48, -0.58, -0.66], dtype=np.float32)  # towards the light: up, left and behind us
-_FILL_LIGHT = np.array([0.75, 0.25, -0.61], dtype=np.float32)
+_KEY_LIGHT = np.array([0.48, -0.53, -0.70], dtype=np.float32)  # towards the light: right, up and behind us
+_FILL_LIGHT = np.array([-0.75, 0.25, -0.61], dtype=np.float32)
 
 
 def shaded_preview(cloud: Cloud) -> Array:
@@ -36,11 +36,11 @@ def shaded_preview(cloud: Cloud) -> Array:
     albedo = ((ramp / 255) ** 2).astype(np.float32)[shade]
 
     normals = _normals(xyz, valid)
-    halfway = _KEY_LIGHT + np.float32([0, 0, -1])
+    halfway = _KEY_LIGHT + np.array([0, 0, -1], dtype=np.float32)
     gloss = np.clip(normals @ (halfway / np.linalg.norm(halfway)), 0.5, 1) ** 48
     openness = _openness(depth, valid, pixel_mm)
     diffuse = (
-        0.80 * np.clip(normals @ _KEY_LIGHT, 0, 1) ** 1.5 + 0.12 * np.clip(normals @ _FILL_LIGHT, 0, 1) + 0.07
+        0.92 * np.clip(normals @ _KEY_LIGHT, 0, 1) ** 1.5 + 0.12 * np.clip(normals @ _FILL_LIGHT, 0, 1) + 0.07
     )
     light = albedo * (diffuse * openness)[..., np.newaxis] + (0.22 * gloss * openness)[..., np.newaxis]
     np.copyto(picture, cv2.convertScaleAbs(np.sqrt(light), alpha=255), where=valid[..., np.newaxis])

@@ -120,7 +120,7 @@ def save_sequence(path: Path | str, sequence: Sequence) -> None:
 
 
 def _keys_that_matter(block: Block) -> dict[str, Any]:
-    keys = {"kind": block.kind} | block.model_dump(exclude_defaults=True)
+    keys: dict[str, Any] = {"kind": block.kind} | block.model_dump(exclude_defaults=True)
     if isinstance(block, PhaseBlock):
         keys["shift_deg"] = block.shift_deg
         if block.shift_deg == -360 / block.steps:
