@@ -23,20 +23,20 @@ _WAITING = "Waiting for the DLPC900"
 
 
 @contextmanager
-def _ctrl_c_put_off() -> Iterator[None]:
-    """Otherwise it could strike between a report and the note that it went, and the framing would be lost."""
-    handler = signal.getsignal(signal.SIGINT)
+def _put_off(number: signal.Signals) -> Iterator[None]:
+    """A signal between a report and the note that it went would lose the framing of all later commands."""
+    handler = signal.getsignal(number)
     if threading.current_thread() is not threading.main_thread() or not callable(handler):
         yield
         return
-    pressed = []
-    signal.signal(signal.SIGINT, lambda number, frame: pressed.append(frame))
+    arrived = []
+    signal.signal(number, lambda _, frame: arrived.append(frame))
     try:
         yield
     finally:
-        signal.signal(signal.SIGINT, handler)
-        if pressed:
-            handler(signal.SIGINT, pressed[0])
+        signal.signal(number, handler)
+        if arrived:
+            handler(number, arrived[0])
 
 
 class Link:
@@ -68,7 +68,7 @@ class Link:
             self._drain()
         self._number = (self._number + 1) % 256
         first, *rest = command.reports(self._number)
-        with _ctrl_c_put_off():
+        with _put_off(signal.SIGINT), _put_off(signal.SIGTERM):
             self._may_hold_replies = command.flags != Flags.SILENT
             self._transport.write(first)
             self._unsent.extend(rest)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol, Self
 
@@ -15,7 +16,7 @@ from scanner.devices.dlpc900.memory_player import MemoryPlayer
 from scanner.devices.dlpc900.packing import Levels, depth_of, to_levels
 from scanner.devices.dlpc900.settings import Dlpc900Settings
 from scanner.devices.dlpc900.video_link import Screen, checked_screen, is_locked
-from scanner.devices.dlpc900.video_players import VideoPatternPlayer, VideoPlayer
+from scanner.devices.dlpc900.video_players import VideoPatternPlayer, VideoPlayer, usable_frame_us
 from scanner.devices.dmd import Dmd
 from scanner.devices.protocols import ProjectorLimits, Timing
 from scanner.errors import DeviceError, InputError, ScannerError
@@ -111,9 +112,10 @@ class Dlpc900Projector:
     def limits(self, patterns: list[Pattern]) -> ProjectorLimits:
         if self._screen and self.settings.mode == "video":
             period_us = 1e6 / self._screen.refresh_hz
-            return ProjectorLimits(period_us, 0, period_us)
+            return ProjectorLimits(min_exposure_us=period_us, frame_period_us=period_us)
         depth = max((depth_of(pattern, self.settings) for pattern in patterns), default=1)
-        return table.pattern_limits(depth, self._controller.min_exposures_us, self.settings)
+        limits = table.pattern_limits(depth, self._controller.min_exposures_us, self.settings)
+        return replace(limits, max_exposure_us=usable_frame_us(self._screen)) if self._screen else limits
 
     def load(self, patterns: list[Pattern], timing: Timing, progress: Progress = silent) -> None:
         levels = to_levels(patterns, self.dmd, self.settings)

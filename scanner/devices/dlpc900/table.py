@@ -16,7 +16,9 @@ def pattern_limits(
 ) -> ProjectorLimits:
     # TRIG_OUT_1 is active for the whole exposure, so without darkness it has no edge between patterns.
     min_dark_us = min_exposures_us[0] if settings.trigger_out == 1 else 0
-    return ProjectorLimits(min_exposures_us[depth - 1], min_dark_us)
+    return ProjectorLimits(
+        min_exposure_us=min_exposures_us[depth - 1], min_dark_us=min_dark_us, max_exposure_us=MAX_TIME_US
+    )
 
 
 def fitted_timing(

@@ -18,6 +18,10 @@ VIDEO_LATENCY_S = 0.2  # from painting until the controller surely has the pictu
 _FRAME_FILL = 0.99  # a table longer than the frame aborts, and one much shorter has frozen a board
 
 
+def usable_frame_us(screen: Screen) -> int:
+    return int(_FRAME_FILL * 1e6 / screen.refresh_hz)
+
+
 class VideoPlayer:
     """The board as a plain linear display."""
 
@@ -98,14 +102,14 @@ class VideoPatternPlayer:
         return burst_s
 
     def show(self, index: int) -> None:
-        """Once in each video frame, so that a camera which exposes for whole frames sees true levels."""
+        """Once in each video frame: good for aiming, but only a triggered camera sees its true levels."""
         levels = [self._levels[index]]
         entries = table.entries_for(slots_in_order(levels), self._timing, self._settings)
         self._run(levels, self._filling_a_frame([table.held(entries[0])]), 0)
 
     @property
     def _usable_us(self) -> int:
-        return int(_FRAME_FILL * 1e6 / self._screen.refresh_hz)
+        return usable_frame_us(self._screen)
 
     def _filling_a_frame(self, entries: list[Entry]) -> list[Entry]:
         entries = [replace(entries[0], waits=True), *entries[1:]]

@@ -1,8 +1,11 @@
 import re
 from pathlib import Path
 
+import cv2
+import numpy as np
 import pytest
 
+from scanner.simulation.dlpc900.pictures import decode_picture
 from tests.support.dlpc900 import board_for, patterns_for, same_images, sent_commands
 
 
@@ -26,6 +29,25 @@ def test_the_trace_holds_one_pass(fringescan, tmp_path):
     assert writes.count((0x1A24, "02")) == 1 and writes[-1][0] in (0x0201, 0x1A07)
     assert {data for code, data in writes if code == 0x1A31} == {"0f000f000000"}
     assert [data[:2] for code, data in writes if code == 0x1A2C] == ["02", "01", "00"]
+
+
+def test_the_trace_alone_rebuilds_the_files_of_the_patterns_command(fringescan, tmp_path):
+    chosen = ("--dmd", "DLP500YX", "--preset", "calibration")
+    assert fringescan("patterns", *chosen, "-o", tmp_path / "patterns").status == 0
+    assert fringescan("project", *chosen, "--emulate", "--usb-trace", tmp_path / "usb").status == 0
+    entries, containers = [], {}
+    for _, code, data in sent_commands(tmp_path / "usb"):
+        if code == 0x1A34:
+            entries.append(data)
+        elif code in (0x1A2A, 0x1A2C):
+            loading = containers[data[0], code] = bytearray()
+        elif code in (0x1A2B, 0x1A2D):
+            loading += data[2:]
+    for entry, file in zip(entries, sorted((tmp_path / "patterns").glob("*.png")), strict=True):
+        image = np.hstack([decode_picture(bytes(containers[entry[10], code])) for code in (0x1A2A, 0x1A2C)])
+        top = 2 ** (1 + (entry[5] >> 1 & 7)) - 1
+        rebuilt = (image >> (entry[11] >> 3) & top) * (255 // top)
+        assert np.array_equal(rebuilt, cv2.imread(str(file), cv2.IMREAD_GRAYSCALE))
 
 
 def test_without_emulate_it_goes_to_usb(fringescan, no_real_usb, monkeypatch, tmp_path):

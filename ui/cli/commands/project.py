@@ -6,12 +6,12 @@ import typer
 
 from scanner.errors import InputError, ScannerError
 from ui.cli.output import JsonOption, print_json, progress_bar, say
+from ui.cli.setup_options import stopping_safely
 
 if TYPE_CHECKING:
     from scanner.acquisition.setup import ProjectorSetup
     from scanner.devices.dlpc900.settings import Dlpc900Settings
     from scanner.devices.dmd import Dmd
-    from scanner.simulation.dlpc900.emulator import Dlpc900Emulator
 
 _LONGEST_MS = 16_777  # what the pattern table holds
 
@@ -33,6 +33,7 @@ def project(
 ) -> None:
     """Play a sequence once on a DLPC900 board, with no camera."""
     from scanner.acquisition.setup import Setup, load_setup
+    from scanner.devices.dlpc900.emulated import emulator_for
     from scanner.devices.dlpc900.identity import require_dlpc900
     from scanner.devices.dlpc900.manifest import export_patterns
     from scanner.devices.dlpc900.playback import play_once
@@ -45,13 +46,15 @@ def project(
     section = described.projector
     chosen = find_dmd(dmd or section.dmd)
     require_dlpc900(chosen)
+    if section.driver == "video":
+        raise InputError(f'{setup} names a video projector. Set projector.driver to "dlpc900".')
     settings = _settings(described.dlpc900, mode, manifest)
     patterns = render_patterns(preset_sequence(preset, chosen))
     times_us = _microseconds("--exposure-ms", exposure_ms), _microseconds("--dark-ms", dark_ms)
     emulated = emulate or bool(setup and section.driver != "dlpc900")
     result: dict[str, Any] = {"dmd": chosen.name}
 
-    with ExitStack() as stack:
+    with stopping_safely(), ExitStack() as stack:
         progress = stack.enter_context(progress_bar())
         if export:
             if usb_trace or standby or wake or manifest:
@@ -60,7 +63,7 @@ def project(
             result.update(folder=export, patterns=count)
             message = f"Wrote {count} patterns and their manifest to {export}. Flash them with TI's GUI."
         else:
-            emulator = _emulator(chosen, settings, asleep=wake) if emulated else None
+            emulator = emulator_for(chosen, settings, in_standby=wake) if emulated else None
             projector = Dlpc900Projector(
                 chosen,
                 settings,
@@ -107,17 +110,9 @@ def _settings(base: "Dlpc900Settings", mode: str | None, manifest: Path | None) 
         given.update(mode="pre-stored", manifest=manifest)
     if mode:
         given.update(mode=mode)
+        if "stored" in mode.lower() and not given["manifest"]:
+            raise InputError("Pre-stored mode needs --manifest, with the folder that --export wrote.")
     return validated(Dlpc900Settings, given, Path("The command line"))
-
-
-def _emulator(dmd: "Dmd", settings: "Dlpc900Settings", asleep: bool) -> "Dlpc900Emulator":
-    from scanner.devices.dlpc900.manifest import stored_files
-    from scanner.simulation.dlpc900.emulator import Dlpc900Emulator
-
-    emulator = Dlpc900Emulator(dmd, camera_line=settings.trigger_out, in_standby=asleep)
-    if settings.mode == "pre-stored" and settings.manifest:
-        emulator.flash(*stored_files(settings.manifest, dmd))
-    return emulator
 
 
 def _window(dmd: "Dmd", section: "ProjectorSetup", settings: "Dlpc900Settings", stack: ExitStack) -> Any:

@@ -38,8 +38,12 @@ def test_24_binary_patterns_share_one_video_frame():
 
 
 def test_an_exposure_longer_than_a_video_frame_is_refused(board):
-    with connect(board, mode="video-pattern") as projector, pytest.raises(InputError, match="video frame"):
-        projector.load(PATTERNS, Timing(40_000, 100))
+    with connect(board, mode="video-pattern") as projector:
+        longest_us = projector.limits(PATTERNS).max_exposure_us
+        one_pass(projector, PATTERNS, Timing(longest_us, 9000))
+        assert same_images(board.shown, PATTERNS)
+        with pytest.raises(InputError, match="video frame"):
+            projector.load(PATTERNS, Timing(longest_us + 1, 100))
 
 
 def test_video_mode_is_linear_and_rests_in_a_mode_that_can_idle(board):

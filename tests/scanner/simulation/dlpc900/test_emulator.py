@@ -199,7 +199,7 @@ def test_tables_that_give_too_few_triggers(table, shown, triggers):
     host.start()
     assert (len(host.board.shown), host.board.sequencer.trigger_count) == (shown, triggers)
     host.send(0x1A24, [0])
-    assert host.board.sequencer.cut_short == (shown == 3)
+    assert host.board.sequencer.cut_short  # this host did not wait for the end
 
 
 def test_a_report_number_or_an_unread_reply_is_caught():
