@@ -12,7 +12,7 @@ from scanner.batch.recipe import Recipe, Work
 from scanner.capture import Capture
 from scanner.cloud import Cloud
 from scanner.errors import Cancelled, InputError, ScannerError
-from scanner.files.atomic import whole_file
+from scanner.files.atomic import failures_named, whole_file
 from scanner.files.ply import is_whole_with_comment, write_ply
 from scanner.files.sequences import DESCRIPTION_NAME
 from scanner.progress import Progress, silent
@@ -108,15 +108,10 @@ class Attempt:
         del self._cloud
         finished = self._scratch / "cloud"
         try:
-            with whole_file(finished) as partial, partial.open("wb") as file:
-                write_ply(file, cloud, job.recipe.normals, self._note)
-            finished.replace(job.output)
-        except (ScannerError, OSError) as error:
-            cause = error if isinstance(error, OSError) else error.__cause__
-            raise ScannerError(
-                f"Cannot write {job.output}: {getattr(cause, 'strerror', cause)}. "
-                "Free space, or choose another place."
-            ) from error
+            with failures_named(job.output):
+                with whole_file(finished) as partial, partial.open("wb") as file:
+                    write_ply(file, cloud, job.recipe.normals, self._note)
+                finished.replace(job.output)
         finally:
             shutil.rmtree(self._scratch, ignore_errors=True)
         self.outcome = Outcome(job.capture, job.output, "written", cloud.point_count, cloud.warnings)

@@ -21,6 +21,18 @@ def _cannot_write(path: Path, error: OSError) -> ScannerError:
 
 
 @contextmanager
+def failures_named(path: Path) -> Iterator[None]:
+    """Blames `path`, which the user knows, for a failure to write the hidden files that will become it."""
+    try:
+        yield
+    except (OSError, ScannerError) as error:
+        cause = error if isinstance(error, OSError) else error.__cause__
+        if isinstance(cause, OSError):
+            raise _cannot_write(path, cause) from cause
+        raise
+
+
+@contextmanager
 def whole_file(path: Path) -> Iterator[Path]:
     """Gives a hidden path with the same extension to write to, which then replaces `path` in one step."""
     if path.is_dir():

@@ -11,7 +11,7 @@ from pathlib import Path
 from scanner.arrays import Array
 from scanner.capture import Capture
 from scanner.errors import InputError, ScannerError
-from scanner.files.atomic import whole_folder
+from scanner.files.atomic import failures_named, whole_folder
 from scanner.files.frame_files import Candidates, image_files, named_file, visible_files
 from scanner.files.images import write_image
 from scanner.files.parallel import run_all
@@ -86,17 +86,12 @@ def _save(
     check_free(folder, force)
     # An existing folder is filled from within: it may be a mount, a link or somebody's working directory.
     staged = folder / f".new-{secrets.token_hex(4)}" if folder.is_dir() else folder
-    with whole_folder(staged) as filling:
-        try:
-            writes = [partial(write_image, filling / name, image) for name, image in images.items()]
-            run_all(writes, "Writing frames", progress)
-            if rig:
-                save_rig(filling / RIG_NAME, rig)
-            save_description(filling / DESCRIPTION_NAME, description)
-        except ScannerError as error:
-            if isinstance(error.__cause__, OSError):
-                raise error.__cause__ from None  # to be told with the folder's name, not the hidden one's
-            raise
+    with failures_named(folder), whole_folder(staged) as filling:
+        writes = [partial(write_image, filling / name, image) for name, image in images.items()]
+        run_all(writes, "Writing frames", progress)
+        if rig:
+            save_rig(filling / RIG_NAME, rig)
+        save_description(filling / DESCRIPTION_NAME, description)
     if staged != folder:
         _swap_in(staged, folder)
 
@@ -112,7 +107,7 @@ def _files_of_capture(folder: Path) -> list[Path]:
         description = load_description(path)
         if description.colour:
             owned.add(folder / description.colour)
-        found = Candidates(folder, description.frames).choose(description.sequence.frame_count, path.name)
+        found = Candidates(folder, description.frames).choose(description.sequence, path.name)
         owned |= {page.path for page in found}
     return [path, *sorted(file for file in owned if file.parent == folder and file.is_file())]
 

@@ -143,7 +143,7 @@ def find_capture(
         counts = (candidates.likely_count, len(candidates.pages))
         found, assumptions = fit_layout(layout, str(sequence), folder, counts, rig.projector if rig else None)
         description = Description(found)
-    pages = tuple(candidates.choose(description.sequence.frame_count, described_by))
+    pages = tuple(candidates.choose(description.sequence, described_by))
     _check_memory(folder, pages, 1)
     return StoredCapture(folder, description, pages, tuple(assumptions))
 

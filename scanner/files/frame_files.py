@@ -12,6 +12,7 @@ from scanner.files.image_headers import Page, read_pages
 from scanner.files.images import IMAGE_SUFFIXES
 from scanner.files.limits import MAX_FRAMES
 from scanner.files.reading import cannot_read
+from scanner.patterns.sequence import PlainBlock, Sequence
 
 _NUMBER = re.compile(r"([0-9]+)")
 
@@ -89,14 +90,14 @@ class Candidates:
         """The frames in the longest numbered series, or else all of them."""
         return len(self._series[0]) if self._series and len(self._series[0]) > 2 else len(self.pages)
 
-    def choose(self, count: int, described_by: str) -> list[Page]:
-        """Exactly `count` frames: all the images, or else the one numbered series of that length."""
-        chosen = self.pages
+    def choose(self, sequence: Sequence, described_by: str) -> list[Page]:
+        """The sequence's frames: all the images, or else the one numbered series of the right length."""
+        chosen, count = self.pages, sequence.frame_count
         if not isinstance(self._frames, tuple) and len(self._series) > 1:
             fitting = [series for series in self._series if len(series) == count]
             if len(chosen) > count and len(fitting) == 1 and fitting[0] is self._series[0]:
                 chosen = fitting[0]
-            elif len(chosen) == count and len(self._series[0]) > count / 2 and _gaps(self._series[0]):
+            elif len(chosen) == count and self._has_a_stray(sequence):
                 chosen = self._series[0]  # a stray image must not stand in for a missing frame
         if len(chosen) != count:
             stacks = [fault for path, fault in self._faults.items() if ".tif" in path.suffix.lower()]
@@ -106,6 +107,15 @@ class Candidates:
                 raise self._faults[page.path]
         _check_sizes(chosen)
         return chosen
+
+    def _has_a_stray(self, sequence: Sequence) -> bool:
+        """Beside a numbered series, only plain frames such as white.png are expected to stand alone."""
+        longest = self._series[0]
+        alone = sum(len(series) == 1 for series in self._series)
+        plain = sequence.exposure_count * sum(isinstance(block, PlainBlock) for block in sequence.blocks)
+        return len(longest) > max(2, len(self.pages) / 2) and (
+            alone > plain or (alone > 0 and bool(_gaps(longest)))
+        )
 
     def _miscount(self, pages: list[Page], count: int, described_by: str) -> InputError:
         matching = f" matching {self._frames!r}" if isinstance(self._frames, str) else ""
@@ -126,7 +136,9 @@ class Candidates:
         if len(self._series) > 1:
             span += ", besides " + ", ".join(series[0].path.name for series in self._series[1:4])
         if len(pages) < count:
-            return InputError(f"{found}: {span}. Restore the missing frames, or mend the description.")
+            return InputError(
+                f"{found}: {span}. Restore the missing frames, or mend the description or its `frames`."
+            )
         return InputError(f"{found}: {span}. Remove the others, or name the frames with `frames`.")
 
 

@@ -1,6 +1,7 @@
 """Rows of numbers in text, read quickly, with the line named when one is wrong."""
 
 import io
+import re
 from collections.abc import Iterable
 from itertools import islice
 from pathlib import Path
@@ -64,7 +65,9 @@ def _fault_in(
     for number, line in enumerate(block, first_line_number):
         words = line.split()[: column_count if ragged else None]
         if wrong := [word for word in words if not is_number(word)]:
-            return InputError(f"{path}, line {number}: {wrong[0][:40]!r} is not a number. Mend or remove it.")
+            is_grouped = re.fullmatch(r"[-+0-9.,'_]+", wrong[0])
+            advice = "Use one decimal mark, and no thousands marks." if is_grouped else "Mend or remove it."
+            return InputError(f"{path}, line {number}: {wrong[0][:40]!r} is not a number. {advice}")
         if words and len(words) != column_count:
             return InputError(
                 f"{path}, line {number} has {len(words)} numbers, where {column_count} are expected: "

@@ -58,8 +58,7 @@ def write_ply(file: BinaryIO, cloud: Cloud | PointSet, normals: bool, comment: s
         "format binary_little_endian 1.0",
         f"comment fringescan format {FORMAT}",
         "comment unit mm",
-        # Escaped, so that no text can start a header line, or end the header for a reader that searches.
-        *([f"comment {comment!a}".replace("end_header", "end header")] if comment else []),
+        *([f"comment {_escaped(comment)}"] if comment else []),
         f"element vertex {records.count}",
         *(f"property {_NAME_OF[records.dtype[name].str[1:]]} {name}" for name in records.names),
         "end_header\n",
@@ -69,13 +68,18 @@ def write_ply(file: BinaryIO, cloud: Cloud | PointSet, normals: bool, comment: s
         file.write(block.view(np.uint8).data)
 
 
+def _escaped(comment: str) -> str:
+    """No text can start a header line, or end the header for a reader that searches for its last word."""
+    return ascii(comment)[1:-1].replace("end_header", r"end\x5fheader").strip()
+
+
 def is_whole_with_comment(path: Path, comment: str) -> bool:
     """Whether `path` is a complete file that `write_ply` wrote with this comment."""
     try:
         with opened(path) as file:
             header = _read_header(file, path)
             body_bytes = sum(each.count * each.dtype("<").itemsize for each in header.elements)
-            return ascii(comment) in header.comments and _bytes_left(file) == body_bytes
+            return _escaped(comment) in header.comments and _bytes_left(file) == body_bytes
     except InputError:
         return False
 

@@ -14,6 +14,7 @@ _POINTS_A_BLOCK = 1 << 15  # a block's records stay in the cache while their col
 _FLOAT32_REACH_MM = 16384  # beyond it, float32 steps are coarser than a micrometre
 _COLOUR_NAMES = (("red", "green", "blue"), ("r", "g", "b"), ("diffuse_red", "diffuse_green", "diffuse_blue"))
 _NORMAL_NAMES = (("nx", "ny", "nz"), ("normal_x", "normal_y", "normal_z"))
+COLUMN_NAMES = {"x", "y", "z", "sigma", "filled", "column", "row"}.union(*_COLOUR_NAMES, *_NORMAL_NAMES)
 
 
 class Records:

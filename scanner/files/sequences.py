@@ -74,6 +74,9 @@ class _File(BaseModel):
 
 
 def _with_plain_names(block: dict[str, Any]) -> dict[str, Any]:
+    for key in ("period", "start_deg", "shift_deg", "bits", "cell", "offset"):
+        if isinstance(block.get(key), bool):  # it would pass as 1 or 0
+            raise ValueError(f"{key} is {block[key]}, but should be a number")
     names = {key: block[key] for key in ("kind", "axis") if isinstance(block.get(key), str)}
     return block | {key: name.strip().lower().replace("grey", "gray") for key, name in names.items()}
 

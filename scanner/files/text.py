@@ -73,7 +73,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     """A TOML file. Windows paths may stand in double quotes with single backslashes."""
     text = read_text(path)
     # The parser's cost grows with the square of a dotted key's length.
-    if re.search(rf"^(?:[^=#\n.]*+\.){{{MAX_NESTING}}}[^=#\n,]*+(=|\]\s*$)", _blank_strings(text), re.M):
+    if any(key.count(".") > MAX_NESTING for key in re.split(r"[=,\n]", _TOML_TOKEN.sub("", text))):
         raise too_deep(path)
     try:
         try:
@@ -130,10 +130,6 @@ def _check_nesting(data: Any, path: Path) -> None:
         level = [item for items in inside for item in items if isinstance(item, dict | list)]
     if level:
         raise too_deep(path)
-
-
-def _blank_strings(text: str) -> str:
-    return _TOML_TOKEN.sub("''", text)
 
 
 def _keep_backslashes(token: re.Match[str]) -> str:

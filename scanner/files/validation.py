@@ -1,6 +1,7 @@
 """Checks a file's contents against a model, and words the faults for the person who typed them."""
 
 from collections.abc import Mapping
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -49,12 +50,18 @@ def _worded(model: type[BaseModel], fault: Mapping[str, Any]) -> str:
         within = f" in {place}" if place else ""
         if kind == "missing":
             return f"The key {location[-1]!r} is missing{within}. Add it."
+        if place and location[-1] in _fields(model):
+            return (
+                f"The key {location[-1]!r} is{within}, but belongs at the top level, above the first table."
+            )
         return f"There is no key {location[-1][:60]!r}{within}. {suggest(location[-1][:60], keys)}"
     place = _follow(model, location)[0] or "the file"
     if kind == "union_tag_not_found":
         tag = fault["ctx"]["discriminator"]
-        found = f", which has {', '.join(map(repr, given))}" if isinstance(given, dict) and given else ""
-        return f"The key {tag} is missing in {place}{found:.200}. Add it, or mend its spelling."
+        typed = {key.lower(): key for key in given} if isinstance(given, dict) else {}
+        if near := get_close_matches(tag.strip("'"), typed, n=1):
+            return f"There is no key {typed[near[0]]!r} in {place}. Did you mean {tag}?"
+        return f"The key {tag} is missing in {place}. Add it."
     if kind == "union_tag_invalid":
         tag, known = fault["ctx"]["tag"][:60], fault["ctx"]["expected_tags"].replace("'", "").split(", ")
         return f"In {place} there is no {fault['ctx']['discriminator']} called {tag!r}. {suggest(tag, known)}"

@@ -1,5 +1,6 @@
 """XYZ text: a point a line, as scanners export it and as spreadsheets save it."""
 
+import csv
 import re
 from collections.abc import Callable
 from itertools import chain, islice
@@ -12,12 +13,14 @@ from scanner.arrays import Array
 from scanner.cloud import Cloud, PointSet
 from scanner.errors import InputError
 from scanner.files.number_tables import as_text, is_number, read_table
-from scanner.files.point_records import Records, points_from_columns
+from scanner.files.point_records import COLUMN_NAMES, Records, points_from_columns
 from scanner.files.reading import opened
 
 _LINES_LOOKED_AT = 1000  # for the heading, the separator and the decimal mark
 _LONGEST_LINE = 1 << 16
-_MM_IN = {"mm": 1.0, "m": 1000.0, "cm": 10.0, "um": 1e-3, "in": 25.4, "inch": 25.4}
+_MM_IN = {"mm": 1.0, "m": 1000.0, "cm": 10.0, "um": 1e-3, "\u00b5m": 1e-3, "in": 25.4, "inch": 25.4}
+_LENGTHS = ("x", "y", "z", "sigma")
+_TITLE = re.compile(r"(\w+?)(?:[_ /](mm|m|cm|um)|[(\[]\s*(.*?)\s*[)\]])?")
 
 
 def write_xyz(file: BinaryIO, cloud: Cloud | PointSet, normals: bool) -> None:
@@ -36,66 +39,97 @@ def read_xyz(path: Path) -> PointSet:
         lines = iter(lambda: text.readline(_LONGEST_LINE), "")
         opening = list(islice(lines, _LINES_LOOKED_AT))
         separator, start = _find_table(opening, path)
-        plain = _plain_form(separator)
-        words = plain(opening[start]).split()
-        table = read_table(map(plain, chain(opening[start:], lines)), path, start + 1, None, len(words))
-    columns = _by_heading(opening[:start], table) or _by_contents(table)
-    return points_from_columns(columns, path)
+        first = _cells(opening[start], separator)
+        named = _heading(opening[:start], separator, len(first), path)
+        if not named:
+            _check_no_point_is_skipped(opening[:start], separator, len(first), path)
+        wanted = list(named) or [place for place, cell in enumerate(first) if _is_numeric(cell)]
+        cells = [_cells(line, separator) for line in opening[start:]]
+        has_points = any("." in row[place] for row in cells for place in wanted if place < len(row))
+        plain = _plain_form(separator, wanted, len(first), decimal_comma=not has_points)
+        table = read_table(map(plain, chain(opening[start:], lines)), path, start + 1, None, len(wanted))
+    columns = {name: values * scale for (name, scale), values in zip(named.values(), table.T, strict=False)}
+    return points_from_columns(columns or _by_contents(table), path)
 
 
-def _plain_form(separator: str) -> Callable[[str], str]:
-    """Turns a line into numbers between spaces. Unless commas separate, a comma is a decimal mark."""
-    swaps = str.maketrans(
-        {",": "." if separator != "," else " ", "\u2212": "-"} | dict.fromkeys(";|\"'\x1a\ufeff", " ")
-    )
-    unusual = re.compile(r"[^-+.0-9eE \n]").search
-    empty_cell = re.compile(rf"(?:^|(?<={re.escape(separator)}))[ \"]*(?={re.escape(separator)})")
-
-    def plain(line: str) -> str:
-        if not unusual(line):
-            return line
-        line = line.partition("#")[0].partition("//")[0]
-        if separator != " ":  # an empty cell keeps its place
-            line = empty_cell.sub("nan", line.rstrip(f'{separator} "\n'))
-        if separator == "," and '"' in line:
-            line = re.sub(r'"(-?\d+),(\d+)"', r"\1.\2", line)
-        return line.translate(swaps)
-
-    return plain
+def _cells(line: str, separator: str) -> list[str]:
+    line = line.replace("\u2212", "-").strip(" \n\x1a\0\ufeff")
+    if line.startswith(("#", "//")):
+        return []
+    line = line.partition(" #")[0]
+    if separator == " ":
+        return line.replace('"', " ").split()
+    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    return [cell.strip().strip("'") for cell in cells]
 
 
-def _separator_of(line: str) -> str:
-    line = line.partition("#")[0].strip()
-    for separator in ";|":
-        if separator in line:
-            return separator
-    # Three or more words, none ending in a comma, are separated by their spaces.
-    if "," in line and not (len(line.split()) >= 3 and not re.search(r",\s|\s,", line)):
-        return ","
-    return "\t" if re.search(r"\S\t\S", line) and " " not in line and "\t\t" not in line else " "
+def _is_numeric(cell: str) -> bool:
+    """Also "1.234,5", so that it is refused with its line and not skipped as a title."""
+    return is_number(cell) or bool(re.fullmatch(r"[-+]?[0-9][0-9.,'\s]*([eE][-+]?[0-9]+)?", cell))
 
 
 def _find_table(opening: list[str], path: Path) -> tuple[str, int]:
-    """The separator, and the first line with three numbers. What lies above is a title or a count."""
+    """The separator, and the first line with three numbers. Above it lie a title, a count or a heading."""
     for place, line in enumerate(opening):
-        separator = _separator_of(line)
-        words = _plain_form(separator)(line).split()
-        numbers = sum(map(is_number, words))
-        if numbers >= 3 and (numbers == len(words) or is_number(words[0])):
-            return separator, place
+        # Commas come last, since they may be decimal marks, unless a space beside one shows otherwise.
+        for separator in ";|\t, " if re.search(r",\s|\s,", line) else ";|\t ,":
+            cells = [cell for cell in _cells(line, separator) if cell]
+            count = sum(map(_is_numeric, cells))
+            if count >= 3 and (separator != " " or count >= len(cells) - 1):
+                is_padded = separator == "\t" and not place and "\t\t" in line
+                return " " if is_padded else separator, place
     raise InputError(f"{path} has no line with x, y and z. Give three numbers a line, in mm.")
 
 
-def _by_heading(above: list[str], table: Array) -> dict[str, Array] | None:
-    """Columns named as in "X [mm];Y [mm];Z [mm]" or "//X,Y,Z,R,G,B"."""
-    heading = next((line for line in reversed(above) if re.search(r"[A-Za-z]", line)), "").lower()
-    cells = re.findall(r"([a-z]\w*?)(?:_(mm|m|cm))?\b(?:\s*[(\[]\s*([^)\]]*?)\s*[)\]])?", heading)
-    if len(cells) != table.shape[1] or not {"x", "y", "z"} <= {name for name, _, _ in cells}:
-        return None
-    return {
-        name: table[:, place] * _MM_IN.get((suffix or unit).replace("\u00b5", "u"), 1.0)
-        for place, (name, suffix, unit) in enumerate(cells)
-    }
+def _check_no_point_is_skipped(above: list[str], separator: str, cell_count: int, path: Path) -> None:
+    for number, line in enumerate(above, 1):
+        cells = _cells(line, separator)
+        wrong = [cell for cell in cells if cell and not _is_numeric(cell)]
+        if len(cells) == cell_count and len(wrong) == 1 and sum(map(_is_numeric, cells)) >= 2:
+            raise InputError(f"{path}, line {number}: {wrong[0][:40]!r} is not a number. Mend or remove it.")
+
+
+def _heading(above: list[str], separator: str, cell_count: int, path: Path) -> dict[int, tuple[str, float]]:
+    """The name and scale of each useful column, from a line such as "X [mm];Y [mm];Z [mm]" or "//X,Y,Z"."""
+    for line in reversed(above):
+        line = re.sub(r" +(?=[(\[])", "", line.lower().lstrip("#/ ")).replace("scalar_", "")
+        titles = [_TITLE.fullmatch(cell) for cell in _cells(line, separator)]
+        named = {place: title for place, title in enumerate(titles) if title and title[1] in COLUMN_NAMES}
+        names = [title[1] for title in named.values()]
+        if not {"x", "y", "z"} <= set(names) or max(named) >= cell_count:
+            continue
+        if len(set(names)) < len(names):
+            raise InputError(f"{path} names a column twice: {line.strip()[:60]!r}. Remove or rename one.")
+        units = {
+            place: title[2] or title[3] or "mm" for place, title in named.items() if title[1] in _LENGTHS
+        }
+        if unknown := [unit for unit in units.values() if unit not in _MM_IN]:
+            raise InputError(f"{path} gives lengths in {unknown[0][:20]!r}. Use one of: {', '.join(_MM_IN)}.")
+        return {place: (title[1], _MM_IN[units.get(place, "mm")]) for place, title in named.items()}
+    return {}
+
+
+def _plain_form(
+    separator: str, wanted: list[int], cell_count: int, decimal_comma: bool
+) -> Callable[[str], str]:
+    """Turns a line into its wanted numbers between spaces. An empty cell is a missing measurement."""
+    number, gap = "[-+.0-9eE]+", " +" if separator == " " else f"{re.escape(separator)} ?"
+    is_simple = re.compile(rf" *{number}(?:{gap}{number})* *\n?").fullmatch
+    wants_all = len(wanted) == cell_count
+
+    def plain(line: str) -> str:
+        if wants_all and is_simple(line):
+            return line.replace(separator, " ")
+        cells = _cells(line, separator)
+        if not any(cells):
+            return ""
+        # Surplus numbers are passed on to be refused, since they may have shifted the others.
+        kept = [cells[place] or "nan" for place in wanted if place < len(cells)]
+        kept += filter(_is_numeric, cells[cell_count:])
+        joined = " ".join("_".join(cell.split()) for cell in kept)
+        return joined.replace(",", ".") if decimal_comma else joined
+
+    return plain
 
 
 def _by_contents(table: Array) -> dict[str, Array]:
