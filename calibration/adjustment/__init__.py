@@ -1,0 +1,1 @@
+"""One bundle adjustment of both lenses, their relative pose, the board and its poses."""

@@ -1,0 +1,55 @@
+"""How many distortion terms the data supports, judged on poses that were held out."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from calibration.adjustment.model import CAMERA, LENS_NAMES, PROJECTOR, lens_values, stepped_rig
+from calibration.adjustment.solver import Fit, minimise
+from scanner.arrays import Array
+from scanner.geometry.lens import Lens
+from scanner.progress import Progress
+
+DEVICES = {"camera": CAMERA, "projector": PROJECTOR}
+_TERM_COUNTS = (0, 1, 2, 4, 5)  # of k1, k2, p1, p2, k3
+_FIRST_TERM = LENS_NAMES.index("k1")
+_CLEAR_GAIN = 1.0  # standard errors of the gain over the poses
+
+
+def with_terms(fit: Fit, device: str, count: int) -> Fit:
+    """The first `count` terms of one lens freed, and the rest held at zero."""
+    held = np.arange(fit.model.shared_count)[DEVICES[device]][_FIRST_TERM + count :]
+    shared, step = fit.prior.shared.copy(), np.zeros(fit.model.shared_count)
+    shared[DEVICES[device]] = np.inf
+    shared[held], step[held] = 0, -lens_values(getattr(fit.model.rig, device))[_FIRST_TERM + count :]
+    model = replace(fit.model, rig=stepped_rig(fit.model.rig, step))
+    return replace(fit, model=model, prior=replace(fit.prior, shared=shared))
+
+
+def folds(lens: Lens) -> bool:
+    """Whether the model turns back on itself inside its image, so that some pixel has no ray."""
+    assert lens.width and lens.height
+    x, y = (np.linspace(-0.5, side - 0.5, 9) for side in (lens.width, lens.height))
+    return not np.isfinite(lens.rays(np.stack(np.meshgrid(x, y), axis=-1))).all()
+
+
+def with_supported_terms(fit: Fit, progress: Progress) -> Fit:
+    """For each lens, the fewest terms that do not fold and that no longer list clearly beats."""
+    for device in reversed(DEVICES):
+        options = [
+            minimise(with_terms(fit, device, count), progress, most_steps=10) for count in _TERM_COUNTS
+        ]
+        options = [o for o in options if np.isfinite(o.cost) and not folds(getattr(o.model.rig, device))]
+        costs = [_held_out_costs(option) for option in options]
+        best = min(costs, key=np.sum, default=np.zeros(0))
+        for option, cost in zip(options, costs, strict=True):
+            loss = cost - best
+            if loss.sum() <= _CLEAR_GAIN * np.sqrt(len(loss)) * loss.std(ddof=1):
+                fit = option
+                break
+    return fit
+
+
+def _held_out_costs(fit: Fit) -> Array:
+    equations = fit.equations
+    return np.array([p.cost_after(s) for p, s in zip(equations.poses, equations.held_out_steps, strict=True)])

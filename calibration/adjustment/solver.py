@@ -1,0 +1,173 @@
+"""Levenberg-Marquardt, and the weights and priors that the data itself asks for."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from calibration.adjustment.equations import Equations, Prior
+from calibration.adjustment.model import FLEX, RIG_COUNT, SHAPE, Model
+from calibration.adjustment.residuals import linearise
+from calibration.observing.observation import Observation
+from scanner.arrays import Array
+from scanner.progress import Progress, silent
+
+_CAUCHY_SIGMAS = 5.0  # a residual this large has half the weight
+_CLIP_SIGMAS = 4.0
+_LEAST_NOISE_PX = 1e-4
+_SETTLED = 0.05  # a gain in chi-squared that moves nothing by more than a quarter of its deviation
+_LEAST_SHAPE = 1e-6  # of the board's diagonal
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    model: Model
+    observations: tuple[Observation, ...]
+    prior: Prior
+    weights: list[Array]  # of each pose's rows: inverse variances, less for outliers
+
+    @staticmethod
+    def begin(model: Model, observations: tuple[Observation, ...], prior: Prior) -> "Fit":
+        weights = [np.isfinite(_relative_variances(seen)).astype(np.float64) for seen in observations]
+        return Fit(model, observations, prior, weights)
+
+    @cached_property
+    def rows(self) -> list[tuple[Array, Array]]:
+        model = self.model
+        with np.errstate(all="ignore"):  # a wild trial gives NaN, and is turned down
+            return [
+                linearise(model.rig, model.shape, pose, seen)
+                for pose, seen in zip(model.poses, self.observations, strict=True)
+            ]
+
+    @cached_property
+    def equations(self) -> Equations:
+        return Equations(self.model, self.rows, self.weights, self.prior)
+
+    @property
+    def cost(self) -> float:
+        misfit = sum(
+            float(weights @ rows[0] ** 2) for rows, weights in zip(self.rows, self.weights, strict=True)
+        )
+        return misfit + self.prior.cost(self.model)
+
+    def residuals_px(self, index: int) -> tuple[Array, Array]:
+        """A pose's corners in the camera (N, 2), and its samples in the projector (M, 2)."""
+        pairs, corner_count = self.rows[index][0].reshape(-1, 2), len(self.observations[index].pixels)
+        return pairs[:corner_count], pairs[corner_count:]
+
+    def without(self, index: int) -> "Fit":
+        kept = [other for other in range(len(self.observations)) if other != index]
+        model = replace(self.model, poses=tuple(self.model.poses[other] for other in kept))
+        observations = tuple(self.observations[other] for other in kept)
+        return Fit(model, observations, self.prior, [self.weights[other] for other in kept])
+
+
+def minimise(fit: Fit, progress: Progress = silent, most_steps: int = 30) -> Fit:
+    """The least cost with the weights and the prior as they are."""
+    damping = 0.0
+    for _ in range(most_steps):
+        progress("Adjusting", 0, 0)
+        equations = fit.equations
+        step = equations.step(damping)
+        gain = sum(pose.gain_alone for pose in equations.poses) - equations.gradient @ step
+        if not gain > _SETTLED:
+            break
+        own = [pose.own_step(step) / (1 + damping) for pose in equations.poses]
+        trial = replace(fit, model=fit.model.stepped(equations.spread(step), own))
+        if not trial.cost < fit.cost:
+            # Along a curved valley a good step overshoots the floor, and a second one lands on it.
+            trial = _stepped_again(trial, damping)
+        if trial.cost < fit.cost:
+            fit, damping = trial, damping / 30
+        else:
+            damping = max(30 * damping, 1e-8)
+    return fit
+
+
+def _stepped_again(fit: Fit, damping: float) -> Fit:
+    if not np.isfinite(fit.cost):
+        return fit
+    step = fit.equations.step(damping)
+    own = [pose.own_step(step) for pose in fit.equations.poses]
+    return replace(fit, model=fit.model.stepped(fit.equations.spread(step), own))
+
+
+def settle(
+    fit: Fit, rounds: int, progress: Progress = silent, *, learn_board: bool = False, trust_all: bool = False
+) -> Fit:
+    """Alternate between the least cost and the noise, and the kind of board, that its residuals show.
+
+    A pose that fits badly loses weight, so that it stands out and harms no other. With `trust_all` it does
+    not: the poses then differ by what the rig drifts, and the result is to serve all of them.
+    """
+    for _ in range(rounds):
+        fit = minimise(fit, progress, most_steps=12)
+        prior = _learnt_prior(fit) if learn_board else fit.prior
+        fit = _keeping_rows(fit, prior, _learnt_weights(fit, trust_all))
+    return minimise(fit, progress)
+
+
+def _keeping_rows(fit: Fit, prior: Prior, weights: list[Array]) -> Fit:
+    changed = replace(fit, prior=prior, weights=weights)
+    changed.__dict__["rows"] = fit.rows  # they depend on neither
+    return changed
+
+
+def _relative_variances(seen: Observation) -> Array:
+    """Of a pose's rows; NaN for an axis that is not coded. No row counts as far better than the good ones."""
+    sigmas = (np.repeat(seen.corners.sigma_px[:, np.newaxis], 2, axis=1), seen.samples.sigma_px)
+    return np.concatenate(
+        [sigma**2 + 0.3 * np.quantile(sigma, 0.25, axis=0) ** 2 for sigma in sigmas]
+    ).ravel()
+
+
+def _row_kinds(seen: Observation) -> Array:
+    """0 for a corner's rows, 1 for a projector column and 2 for a projector row."""
+    return np.concatenate([np.zeros(seen.pixels.size, int), np.tile([1, 2], len(seen.samples.pixels))])
+
+
+def _learnt_weights(fit: Fit, trust_all: bool) -> list[Array]:
+    """Each kind of row in each pose is as noisy as its residuals show, but no better than is usual."""
+    relative = [_relative_variances(seen) for seen in fit.observations]
+    kinds = [_row_kinds(seen) for seen in fit.observations]
+    factors = np.ones((len(relative), 3))
+    for index, pose in enumerate(fit.equations.poses):
+        shown = np.clip(1 - pose.leverages(fit.equations.covariance), 0.05, 1)
+        squares = fit.rows[index][0] ** 2 / relative[index]
+        for kind in range(3):
+            own = kinds[index] == kind
+            factor = np.median(squares[own] / shown[own]) / 0.455  # the median of chi-squared
+            for _ in range(3):
+                factor = np.minimum(squares[own], _CLIP_SIGMAS**2 * factor).sum() / shown[own].sum()
+            factors[index, kind] = factor
+    factors = np.maximum(factors * (not trust_all), (np.mean if trust_all else np.median)(factors, axis=0))
+    weights = []
+    for (residuals, _), variances, kind, factor in zip(fit.rows, relative, kinds, factors, strict=True):
+        variances = np.maximum(variances * factor[kind], _LEAST_NOISE_PX**2)
+        weights.append(np.nan_to_num(1 / (variances + (residuals / _CAUCHY_SIGMAS) ** 2)))
+    return weights
+
+
+def _learnt_prior(fit: Fit) -> Prior:
+    """The size of each family of the board's faults, by MacKay's evidence rule.
+
+    A family that the data does not show shrinks away, so a good board pays nothing for a bad one's freedom.
+    """
+    equations, shape = fit.equations, fit.model.shape
+    least_mm = _LEAST_SHAPE * shape.board.diagonal_mm
+
+    def size_mm(values: Array, variances: Array, before_mm: float) -> float:
+        determined = max(float((1 - variances / before_mm**2).sum()), 1e-9)
+        return float(
+            np.clip(np.sqrt((values**2).sum() / determined), least_mm, 0.1 * shape.board.diagonal_mm)
+        )
+
+    variances = equations.spread(np.diag(equations.covariance))[SHAPE]
+    shared = fit.prior.shared.copy()
+    for family in np.unique(shape.families):
+        own = np.flatnonzero(shape.families == family)
+        shared[RIG_COUNT + own] = size_mm(shape.values[own], variances[own], shared[RIG_COUNT + own[0]])
+    flex = np.array([pose.flex_mm for pose in fit.model.poses])
+    flex_variances = np.array([pose.own_variances(equations.covariance)[FLEX] for pose in equations.poses])
+    return Prior(shared, size_mm(flex, flex_variances, fit.prior.flex_mm))

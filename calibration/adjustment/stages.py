@@ -1,0 +1,114 @@
+"""The order in which parameters are freed, from a rough start to the final fit."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from calibration.adjustment.distortion import DEVICES, with_supported_terms, with_terms
+from calibration.adjustment.equations import Prior
+from calibration.adjustment.model import RELATIVE, RIG_COUNT, SHAPE, Model, Pose
+from calibration.adjustment.orientation import oriented
+from calibration.adjustment.shape import BoardShape
+from calibration.adjustment.solver import Fit, settle
+from calibration.adjustment.start import first_model, place_board
+from calibration.observing.observation import Observation
+from scanner.arrays import Array
+from scanner.geometry.rig import Rig
+from scanner.progress import Progress
+
+FEWEST_POSES = 4  # three to solve, and one to hold out
+
+# First guesses, as shares of the board's diagonal. The data then sets them.
+_BOW, _STRETCH, _DETAIL, _FLEX = 5e-3, 3e-4, 1e-4, 2e-5
+_MOST_DETAILED_CORNERS = 300  # with more, their errors average out
+# A pose is left out if it misses by this many times the usual, and by this many pixels. Real rigs drift by
+# some tenths of a pixel, so a smaller miss must stand out much further.
+_MISFITS = ((5.0, 0.6), (30.0, 0.05))
+
+
+def adjust(
+    observations: Sequence[Observation], detailed_board: bool, progress: Progress
+) -> tuple[Fit, dict[str, str]]:
+    """The fit, and by name the cause for each pose that had to be left out of it."""
+    left_out: dict[str, str] = {}
+    while True:
+        fit = _rough_fit(observations, progress)
+        misfit = _worst_misfit(fit)
+        if not misfit:
+            fit = _with_board_shape(fit, detailed_board, progress)
+            misfit = _worst_misfit(fit)
+        if not misfit:
+            break
+        index, left_out[observations[misfit[0]].name] = misfit
+        observations = [*observations[:index], *observations[index + 1 :]]
+        if len(observations) < FEWEST_POSES:
+            return fit.without(index), left_out
+    fit = with_supported_terms(settle(fit, 3, progress, learn_board=True, trust_all=True), progress)
+    return settle(fit, 1, progress, learn_board=True, trust_all=True), left_out
+
+
+def _shape_prior(shape: BoardShape) -> Array:
+    sigmas = _BOW * 4.0 / np.maximum(shape.families, 2) ** 2
+    sigmas[shape.stretch], sigmas[shape.stretch.stop :] = _STRETCH, _DETAIL
+    return np.asarray(sigmas * shape.board.diagonal_mm)
+
+
+def _rough_fit(observations: Sequence[Observation], progress: Progress) -> Fit:
+    """Each pose bows as it likes, since which way round the board was is not yet known."""
+    model = first_model(observations)
+    shared = np.zeros(model.shared_count)
+    shared[RELATIVE] = np.inf
+    fit = Fit.begin(model, tuple(observations), Prior(shared, _BOW * model.shape.board.diagonal_mm))
+    fit = settle(fit, 2, progress)
+    for count in (1, 4):
+        for device in DEVICES:
+            fit = with_terms(fit, device, count)
+        fit = settle(fit, 2, progress)
+    return fit
+
+
+def _with_board_shape(fit: Fit, detailed_board: bool, progress: Progress) -> Fit:
+    board = fit.model.shape.board
+    degree = int(np.clip(min(board.columns, board.rows) - 1, 3, 8))
+    shape = BoardShape.flat(board, degree, detailed_board and len(board.corners_mm) <= _MOST_DETAILED_CORNERS)
+    model = Model(fit.model.rig, shape, tuple(Pose(pose.camera_from_board) for pose in fit.model.poses))
+    prior = Prior(np.append(fit.prior.shared[:RIG_COUNT], _shape_prior(shape)), _FLEX * board.diagonal_mm)
+    fit = settle(oriented(replace(fit, model=model, prior=prior), progress), 4, progress, learn_board=True)
+
+    # Detail is most of the parameters. Where the data shows next to none, going on without it is quicker.
+    shown = 1 - fit.equations.spread(np.diag(fit.equations.covariance))[SHAPE] / fit.prior.shared[SHAPE] ** 2
+    if shape.detailed and all(shown[part].mean() < 0.2 for part in (shape.print_errors, shape.wrinkles)):
+        model = replace(fit.model, shape=fit.model.shape.without_detail())
+        fit = replace(
+            fit, model=model, prior=replace(fit.prior, shared=fit.prior.shared[: model.shared_count])
+        )
+    return fit
+
+
+def _worst_misfit(fit: Fit) -> tuple[int, str] | None:
+    """The pose that fits far worse than is usual, if any does, and why it may."""
+    misses_px = np.array(
+        [
+            [np.median(np.linalg.norm(part, axis=1)) for part in fit.residuals_px(index)]
+            for index in range(len(fit.observations))
+        ]
+    )
+    usual_px = np.median(misses_px, axis=0)
+    excess = misses_px / np.min([np.maximum(times * usual_px, px) for times, px in _MISFITS], axis=0)
+    index, device = (int(at) for at in np.unravel_index(excess.argmax(), excess.shape))
+    if not excess[index, device] > 1:
+        return None
+    return index, (
+        f"it misses the rig that the other poses agree on by {misses_px[index, device]:.2f} px in the "
+        f"{list(DEVICES)[device]}, against their {usual_px[device]:.2f}. The board or the rig moved, "
+        "or frames are out of order. Take the pose again."
+    )
+
+
+def fit_one_pose(rig: Rig, seen: Observation, shape: BoardShape, free_relative_pose: bool = False) -> Fit:
+    """Place the board before a known rig. It may have bowed since `shape` was measured."""
+    model = Model(rig, shape, (Pose(place_board(rig.camera, seen)),))
+    shared = np.zeros(model.shared_count)
+    shared[RELATIVE] = np.inf if free_relative_pose else 0
+    return settle(Fit.begin(model, (seen,), Prior(shared, _BOW * shape.board.diagonal_mm)), 3)

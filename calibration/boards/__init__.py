@@ -1,0 +1,1 @@
+"""Calibration boards: their geometry, their print, and a simulated one."""

@@ -1,0 +1,108 @@
+"""Finds a chessboard, counts its corners and numbers them."""
+
+import cv2
+import numpy as np
+
+from calibration.boards.board import Board
+from calibration.errors import OtherBoard
+from calibration.observing.pictures import values_at
+from scanner.arrays import Array
+
+_QUADRANTS = 0.25 * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])  # in squares, from a corner
+
+
+def find_chess(picture: Array, board: Board, thorough: bool) -> tuple[Array, Array] | None:
+    """Corner numbers and pixels in an 8-bit picture. Raises `OtherBoard` if the count is another."""
+    seed = _seed(picture, board, thorough)
+    if seed is None:
+        return None
+    smooth = cv2.GaussianBlur(picture.astype(np.float32), (0, 0), 1.0)
+    grid = _whole_grid(smooth, seed.astype(np.float64))
+    if grid is None:
+        return None
+    across, down = grid[0, -1] - grid[0, 0], grid[-1, 0] - grid[0, 0]
+    if across[0] * down[1] < across[1] * down[0]:
+        grid = grid[::-1]
+    turned = [np.rot90(grid, turns) for turns in range(4)]
+    fitting = [grid for grid in turned if grid.shape[:2] == (board.rows, board.columns)]
+    if not fitting:
+        shorter, longer = sorted(grid.shape[:2])
+        columns, rows = (longer, shorter) if board.columns >= board.rows else (shorter, longer)
+        raise OtherBoard(
+            f"the board shows {columns} x {rows} inner corners, not {board.columns} x {board.rows}. "
+            "Keep all of it in view and lit, and count the corners where four squares meet.",
+            (columns, rows),
+        )
+
+    def preference(grid: Array) -> tuple[bool, float]:
+        """A black square at the top left settles most boards; the others are taken as upright."""
+        black_first = np.nanmedian(_crossing(smooth, grid[:2], 0)) < 0
+        return bool(black_first), float((grid[-1, -1] - grid[0, 0]).sum())
+
+    return np.arange(board.rows * board.columns), max(fitting, key=preference).reshape(-1, 2)
+
+
+def _seed(picture: Array, board: Board, thorough: bool) -> Array | None:
+    """Any part of the grid, as (rows, columns, 2)."""
+    size = (board.columns, board.rows)
+    found, corners, layout = cv2.findChessboardCornersSBWithMeta(picture, (3, 3), cv2.CALIB_CB_LARGER)
+    if found and layout.size >= board.rows * board.columns / 2:
+        return np.asarray(corners.reshape(*layout.shape, 2))
+    if thorough:
+        for whole, points in (
+            cv2.findChessboardCornersSB(picture, size, flags=cv2.CALIB_CB_EXHAUSTIVE),
+            cv2.findChessboardCorners(
+                picture, size, flags=cv2.CALIB_CB_ADAPTIVE_THRESH + cv2.CALIB_CB_FAST_CHECK
+            ),
+        ):
+            if whole:
+                return np.asarray(points.reshape(board.rows, board.columns, 2))
+    return np.asarray(corners.reshape(*layout.shape, 2)) if found else None
+
+
+def _row_to_pixels(grid: Array, row: int, offsets: Array) -> Array:
+    """Pixels (columns, K, 2) at offsets in squares from the corners of a row, which may be row -1."""
+    near = grid[:3]
+    steps = np.stack(np.meshgrid(np.arange(near.shape[1]), np.arange(len(near))), axis=-1).astype(np.float64)
+    homography = cv2.findHomography(steps.reshape(-1, 2), near.reshape(-1, 2))[0]
+    if homography is None:
+        return np.full((near.shape[1], len(offsets), 2), np.nan)
+    wanted = steps[0, :, np.newaxis] + [0, row] + offsets
+    seen = cv2.perspectiveTransform(wanted.reshape(-1, 1, 2), homography).reshape(wanted.shape)
+    bend = near[0] - cv2.perspectiveTransform(steps[:1], homography)[0]
+    return np.asarray(seen + bend[:, np.newaxis])
+
+
+def _crossing(picture: Array, grid: Array, row: int) -> Array:
+    """The least contrast round each corner of a row: zero unless four squares meet there.
+
+    It is negative all along the row if the square at the row's top left is the dark one.
+    """
+    around = values_at(picture, _row_to_pixels(grid, row, _QUADRANTS))
+    steps = (around - np.roll(around, 1, axis=1)) * [1, -1, 1, -1]
+    least = np.clip(steps.min(axis=1), 0, None) + np.clip(steps.max(axis=1), None, 0)
+    return np.asarray(least * (-1.0) ** np.arange(len(least)))
+
+
+def _whole_grid(picture: Array, grid: Array) -> Array | None:
+    """Trim and extend each side to where squares stop meeting: detectors miss rows, and invent them."""
+    for _ in range(8):
+        while len(grid) > 2 and not _continues(picture, grid[1:]):
+            grid = grid[1:]
+        while len(grid) <= max(picture.shape) // 4 and _continues(picture, grid):
+            row = _row_to_pixels(grid, -1, np.zeros((1, 2))).astype(np.float32)
+            reach_px = max(2, int(0.25 * np.linalg.norm(row[:, 0] - grid[0], axis=1).min()))
+            if not np.all((row >= 0) & (row <= np.array(picture.shape[::-1]) - 1)):
+                break
+            if min(picture.shape) > 2 * reach_px + 5:
+                stop = (cv2.TERM_CRITERIA_COUNT, 10, 0)
+                row = cv2.cornerSubPix(picture, row, (reach_px, reach_px), (-1, -1), stop)
+            grid = np.concatenate([row.reshape(1, -1, 2), grid])
+        grid = np.rot90(grid)
+    return grid if min(grid.shape[:2]) >= 3 else None
+
+
+def _continues(picture: Array, grid: Array) -> bool:
+    """Whether there is another row of corners before the first."""
+    inside, outside = _crossing(picture, grid, 0), _crossing(picture, grid, -1)
+    return bool(np.mean((-outside * inside > 0.25 * inside**2) & (inside != 0)) > 0.6)

@@ -1,0 +1,90 @@
+"""Places corners to a hundredth of a pixel, by symmetry.
+
+On the board, the print looks the same at +d and -d from a corner or a circle's centre. Blur, gamma,
+saturation and spreading ink all keep that symmetry, so none of them moves the result. Perspective does
+not keep it, so d is taken on the board and carried into the picture. Nor does a slope in the lighting,
+which is fitted along with the position.
+"""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from calibration.boards.board import Board
+from calibration.observing.pictures import values_at
+from calibration.observing.smooth import Warp
+from scanner.arrays import Array
+
+_MOST_STEPS = 16  # samples from a corner to the side of its window
+_LEAST_SIGMA_PX = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Corners:
+    numbers: Array  # (N,) indices into the board's corners
+    pixels: Array  # (N, 2)
+    sigma_px: Array  # (N,) right in proportion to each other; the adjustment finds their scale
+
+
+def refine(picture: Array, board: Board, numbers: Array, pixels: Array) -> Corners:
+    """Corners that are hidden, or crossed by a shadow or a glint, are dropped."""
+    places_mm = board.corners_mm[numbers]
+    warp = Warp(places_mm, pixels)
+    pitch_px = float(np.median(np.linalg.norm(warp(places_mm + board.pitch_mm) - warp(places_mm), axis=1)))
+    pitch_px /= np.sqrt(2)
+    offsets, step = _window(board, pitch_px)
+    origin = np.maximum(pixels.min(axis=0) - 2 * pitch_px, 0).astype(int)
+    right, bottom = (pixels.max(axis=0) + 2 * pitch_px).astype(int)
+    around = picture[origin[1] : bottom, origin[0] : right].astype(np.float32)
+    smooth = cv2.GaussianBlur(around, (0, 0), max(1.0, 0.8 * step * pitch_px))
+    layers = [smooth, *(cv2.Sobel(smooth, cv2.CV_32F, dx, 1 - dx, ksize=1, scale=0.5) for dx in (1, 0))]
+
+    found = warp(places_mm)
+    for steps in (4, 2):  # the second time with a warp that the refined corners have improved
+        reach = warp(places_mm[:, np.newaxis] + np.stack([offsets, -offsets])[:, np.newaxis] * board.pitch_mm)
+        reach -= warp(places_mm)[:, np.newaxis] + origin
+        for _ in range(steps):
+            shift, sigma_px, asymmetry = _towards_symmetry(layers, found[:, np.newaxis] + reach, offsets)
+            found = found + np.clip(shift, -0.1 * pitch_px, 0.1 * pitch_px)
+        good = (asymmetry < 0.5) & (np.linalg.norm(found - warp(places_mm), axis=1) < 0.2 * pitch_px)
+        if good.sum() < 4:
+            break
+        good &= asymmetry < max(0.05, 5 * float(np.median(asymmetry[good])))
+        warp = Warp(places_mm[good], found[good])
+    return Corners(numbers[good], found[good], np.maximum(sigma_px[good], _LEAST_SIGMA_PX))
+
+
+def _window(board: Board, pitch_px: float) -> tuple[Array, float]:
+    """Half of the offsets (K, 2) and their spacing, in pitches. Neighbours' windows do not overlap."""
+    half_side = 0.65 if board.kind == "staggered" else 0.48
+    count = int(np.clip(half_side * pitch_px, 4, _MOST_STEPS))
+    steps = (np.arange(-count, count) + 0.5) * half_side / count
+    offsets = np.stack(np.meshgrid(steps, steps[count:]), axis=-1).reshape(-1, 2)
+    if board.kind == "charuco":  # along the squares' edges, clear of the markers' bits
+        offsets = offsets[np.abs(offsets).min(axis=1) < 0.11]
+    elif board.kind != "chess":
+        offsets = offsets[np.linalg.norm(offsets, axis=1) < half_side]
+    return offsets, half_side / count
+
+
+def _towards_symmetry(layers: list[Array], pixels: Array, offsets: Array) -> tuple[Array, Array, Array]:
+    """One Gauss-Newton step for pairs of pixels (2, N, K, 2).
+
+    Gives each corner's shift, its deviation, and the asymmetry left as a share of the contrast.
+    """
+    value, slope_x, slope_y = (values_at(layer, pixels) for layer in layers)
+    seen = np.isfinite(value).all(axis=0)
+    count = np.maximum(seen.sum(axis=1), 1)
+    value, slope_x, slope_y = (np.where(seen, values, 0.0) for values in (value, slope_x, slope_y))
+    difference, mean = value[0] - value[1], value.mean(axis=0)
+    lighting = mean[..., np.newaxis] * offsets
+    terms = np.dstack([slope_x[0] - slope_x[1], slope_y[0] - slope_y[1], lighting]).astype(np.float64)
+    normal = terms.transpose(0, 2, 1) @ terms
+    ridge = 1e-12 * np.trace(normal, axis1=1, axis2=2) + 1e-30
+    inverse = np.linalg.inv(normal + ridge[:, np.newaxis, np.newaxis] * np.eye(4))
+    step = -inverse @ (terms.transpose(0, 2, 1) @ difference[..., np.newaxis])
+    left = np.sqrt(((difference + (terms @ step)[..., 0]) ** 2).sum(axis=1) / count)
+    contrast = np.sqrt(np.maximum((mean**2).sum(axis=1) / count - (mean.sum(axis=1) / count) ** 2, 1e-30))
+    asymmetry = np.where((count > 0.3 * len(offsets)) & (contrast > 1e-6), left / contrast, np.inf)
+    return step[:, :2, 0], left * np.sqrt(inverse[:, 0, 0] + inverse[:, 1, 1]), asymmetry

@@ -1,0 +1,93 @@
+"""Poses gathered one at a time, so that only one pose's frames are in memory."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from calibration.boards.board import Board
+from calibration.errors import OtherBoard, UnusablePose
+from calibration.observing.observation import Observation, observe
+from scanner.capture import Capture
+from scanner.errors import InputError
+from scanner.files.captures import find_capture
+from scanner.files.frame_files import image_files, natural_key
+from scanner.progress import Progress, silent
+from scanner.reconstruct.bands import COMPILING
+
+
+@dataclass
+class Poses:
+    """The poses gathered so far."""
+
+    board: Board
+    observations: list[Observation] = field(default_factory=list)
+    left_out: dict[str, str] = field(default_factory=dict)  # the cause, by name
+    assumptions: list[str] = field(default_factory=list)  # what had to be guessed about the folders
+    _other_boards: list[OtherBoard] = field(default_factory=list)
+
+    def add(self, name: str, capture: Capture, progress: Progress = silent) -> None:
+        try:
+            self.observations.append(observe(capture, self.board, name, progress))
+        except UnusablePose as error:
+            self.left_out[name] = str(error)
+            if isinstance(error, OtherBoard):
+                # A new error, because this one's traceback holds the frames.
+                self._other_boards.append(OtherBoard(str(error), error.corners))
+
+    def require_the_right_board(self) -> None:
+        """One pose with another count of corners is partly hidden; most of them mean a wrong description."""
+        if not self._other_boards:
+            return
+        corners, count = Counter(other.corners for other in self._other_boards).most_common(1)[0]
+        if count <= max(1, len(self.observations)):
+            return
+        advice = next(
+            f"In {count} poses, {other}" for other in self._other_boards if other.corners == corners
+        )
+        if corners and max(corners) <= 100:
+            seen = Board(self.board.kind, *corners, self.board.pitch_mm)
+            advice = (
+                f"{count} poses show {seen.columns} x {seen.rows} inner corners. Give the board as {seen}."
+            )
+        raise InputError(f"The board size {self.board} is wrong. {advice}")
+
+
+def observe_folders(
+    folders: Iterable[Path | str],
+    board: Board,
+    sequence: Path | str | None = None,
+    progress: Progress = silent,
+) -> Poses:
+    """Each folder is a capture, or holds captures. All are counted and measured before any is read."""
+    paths = [path for folder in folders for path in _pose_folders(Path(folder))]
+    stored = [find_capture(path, sequence) for path in paths]
+    for capture in stored:
+        if len(capture.description.sequence.axes) < 2:
+            raise InputError(
+                f"{capture.folder} does not code both of the projector's axes, which calibration needs. "
+                "Capture with the calibration preset."
+            )
+    poses = Poses(board, assumptions=list(dict.fromkeys(text for own in stored for text in own.assumptions)))
+    for done, (name, capture) in enumerate(zip(_names([own.folder for own in stored]), stored, strict=True)):
+
+        def report(stage: str, *_: int, done: int = done) -> None:
+            progress(stage if stage == COMPILING else "Reading poses", done, len(stored))
+
+        poses.add(name, capture.read(report), report)
+    poses.require_the_right_board()
+    return poses
+
+
+def _pose_folders(folder: Path) -> list[Path]:
+    if folder.is_dir() and not image_files(folder):
+        inside = [path for path in folder.iterdir() if path.is_dir() and not path.name.startswith(".")]
+        return sorted((path for path in inside if image_files(path)), key=natural_key) or [folder]
+    return [folder]
+
+
+def _names(folders: Sequence[Path]) -> Iterator[str]:
+    """A folder's own name where that tells it from the others."""
+    counts = Counter(folder.absolute().name for folder in folders)
+    for folder in folders:
+        yield folder.absolute().name if counts[folder.absolute().name] == 1 else str(folder)

@@ -1,0 +1,1 @@
+"""How good a calibration is, in millimetres, and what would improve it."""

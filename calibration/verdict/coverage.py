@@ -1,0 +1,87 @@
+"""Where the board has been, and where it should go next. Needs no rig, so it works from the first pose."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from calibration.adjustment.stages import FEWEST_POSES
+from calibration.adjustment.start import first_camera, place_board
+from calibration.observing.observation import Observation
+from scanner.arrays import Array
+from scanner.geometry.transform import Transform
+
+_CELLS = (24, 30)  # rows and columns
+_GOOD_TILT_DEG = 15.0
+_GOOD_DEPTH_SPREAD = 0.12  # of the distance
+_GOOD_REGION_FRACTION = 0.3
+_GOOD_POSE_COUNT = 8
+_TILTS = {"right": (1, 0), "left": (-1, 0), "top": (0, -1), "bottom": (0, 1)}
+_REGIONS = (
+    ("top left", "top", "top right"),
+    ("left", "middle", "right"),
+    ("bottom left", "bottom", "bottom right"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Coverage:
+    counts: Array  # (rows, columns) over the camera's picture: how many poses covered each cell
+    tilts_deg: Array  # (poses, 2) how far the board's right side, and its bottom, lean away from the camera
+    depths_mm: Array  # (poses,) of the board's centre; rough until there are several tilted poses
+
+    @property
+    def image_fraction(self) -> float:
+        return float(np.mean(self.counts > 0))
+
+    @property
+    def tilt_spread_deg(self) -> float:
+        """The largest angle between two poses."""
+        return float(np.linalg.norm(self.tilts_deg[:, np.newaxis] - self.tilts_deg, axis=2).max(initial=0))
+
+    @property
+    def ready(self) -> bool:
+        """Whether solving is worth a try. More poses may still help: see `hint`."""
+        return len(self.depths_mm) >= FEWEST_POSES and self.tilt_spread_deg >= _GOOD_TILT_DEG
+
+    @property
+    def hint(self) -> str:
+        """The next most useful pose. Left, right, top and bottom are as in the camera's picture."""
+        if not len(self.depths_mm):
+            return "Put the board in the middle of the picture, at the distance you will scan from."
+        by_region = (self.counts > 0).reshape(3, _CELLS[0] // 3, 3, _CELLS[1] // 3).mean(axis=(1, 3))
+        row, column = np.unravel_index(by_region.argmin(), by_region.shape)
+        where = f"at the {_REGIONS[row][column]} of the picture"
+        reached = {side: float((self.tilts_deg @ towards).max()) for side, towards in _TILTS.items()}
+        side = min(reached, key=reached.__getitem__)
+        tilt = f"with its {side} edge tilted about 25 degrees away from the camera"
+        if reached[side] < _GOOD_TILT_DEG:
+            return f"Put the board {where}, {tilt}."
+        if np.ptp(self.depths_mm) < _GOOD_DEPTH_SPREAD * self.depths_mm.mean():
+            nearer = np.median(self.depths_mm) > (self.depths_mm.min() + self.depths_mm.max()) / 2
+            move = "nearer to" if nearer else "further from"
+            return f"Put the board about a tenth {move} the camera than so far, {where}."
+        if by_region.min() < _GOOD_REGION_FRACTION:
+            return f"Put the board {where}, as far out as the projector lights all of it."
+        if len(self.depths_mm) < _GOOD_POSE_COUNT:
+            return f"Turn the board a quarter turn and put it {where}, {tilt}."
+        return "The poses cover the picture, the tilts and the depths well. No more are needed."
+
+
+def measure_coverage(
+    observations: Sequence[Observation], places: Sequence[Transform] | None = None
+) -> Coverage:
+    """`places` are the poses camera_from_board, if they are known."""
+    if places is None:
+        camera = first_camera(observations) if observations else None
+        places = [place_board(camera, seen) for seen in observations] if camera else []
+    counts = np.zeros(_CELLS, dtype=int)
+    for seen in observations:
+        cells = (seen.pixels + 0.5) / seen.camera_size * _CELLS[::-1] - 0.5
+        inside = np.zeros(_CELLS, np.uint8)
+        cv2.fillConvexPoly(inside, cv2.convexHull(np.rint(16 * cells).astype(np.int32)), 1, shift=4)
+        counts += inside
+    normals = np.array([place.rotation[:, 2] for place in places]).reshape(-1, 3)
+    tilts_deg = np.degrees(np.arctan(-normals[:, :2] / normals[:, 2:]))
+    return Coverage(counts, tilts_deg, np.array([place.translation[2] for place in places]))

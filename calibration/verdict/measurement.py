@@ -1,0 +1,77 @@
+"""Scans a board with a rig, as a user's scan would, and compares the result with the board."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from calibration.adjustment.residuals import projection_derivatives
+from calibration.adjustment.shape import BoardShape
+from calibration.observing.observation import Observation
+from calibration.observing.smooth import Surface
+from scanner.arrays import Array
+from scanner.geometry.rig import Rig
+from scanner.patterns.sequence import AXES
+
+
+@dataclass(frozen=True)
+class Measurement:
+    trueness_percent: float  # how much too large the board comes out
+    flatness_mm: float  # the range of its patches' heights, less its own bow
+    error_mm: float  # RMS distance of its corners from their places, after a rigid fit
+    epipolar_px: float  # RMS, in the projector; NaN if only one axis was coded
+    distance_mm: float
+
+
+def rms(vectors: Array) -> float:
+    """The root mean square length of vectors (N, K)."""
+    return float(np.sqrt((vectors**2).sum(axis=-1).mean()))
+
+
+def triangulate(rig: Rig, pixels: Array, projector: Array, axis: int) -> tuple[Array, Array]:
+    """Points (N, 3) from one projector axis, and how far the other misses the epipolar line, in pixels."""
+    lens, pose = rig.projector, rig.projector_from_camera
+    rays = rig.camera.rays(pixels)
+    along, start = rays @ pose.rotation.T, pose.translation
+    slope = (projector[:, axis] - lens.matrix[axis, 2]) / lens.matrix[axis, axis]
+    with np.errstate(all="ignore"):
+        depths = (slope * start[2] - start[axis]) / (along[:, axis] - slope * along[:, 2])
+        for _ in range(6):  # Newton's method, for the distortion
+            points = start + depths[:, np.newaxis] * along
+            misses = lens.project(points) - projector
+            line = (projection_derivatives(lens, points)[0] @ along[..., np.newaxis])[..., 0]
+            depths = depths - misses[:, axis] / line[:, axis]
+        across = misses[:, 1 - axis] * np.abs(line[:, axis]) / np.linalg.norm(line, axis=1)
+    return rays * depths[:, np.newaxis], across
+
+
+def measure_board(rig: Rig, seen: Observation, shape: BoardShape) -> Measurement:
+    """All figures are NaN if the rig cannot place the board at all."""
+    axis = AXES.index(rig.depth_axis)
+    points, across_px = triangulate(rig, seen.samples.pixels, seen.samples.projector, axis)
+    rays = rig.camera.rays(seen.pixels)
+    if not (np.isfinite(rays).all() and np.all(points[:, 2] > 0)):
+        return Measurement(*[np.nan] * 5)
+    # A plane's inverse depth is linear across the picture, so a low degree is left for the bow.
+    nearness = Surface.fit(points[:, :2] / points[:, 2:], 1 / points[:, 2], 4 if len(points) >= 40 else 2)
+    corners = rays / nearness(rays[:, :2])[:, np.newaxis]
+    drawn = shape.corners_mm(seen.corners.numbers)
+    measured, wanted = corners - corners.mean(axis=0), drawn - drawn.mean(axis=0)
+    to_board = Rotation.align_vectors(wanted, measured)[0].as_matrix().T
+    scale = float((measured @ to_board * wanted).sum() / (wanted**2).sum())
+
+    # Patches on black squares would show their noise and not the rig's error.
+    sigma_px = seen.samples.sigma_px[:, axis]
+    clear = sigma_px <= 2 * np.quantile(sigma_px, 0.25)
+    on_board = (points[clear] - corners.mean(axis=0)) @ to_board + drawn.mean(axis=0)
+    heights = on_board[:, 2] - shape.height_mm(on_board[:, :2])
+    heights -= shape.patch_wrinkles_mm(seen.samples.numbers[clear])
+    plane = np.column_stack([on_board[:, :2], np.ones(len(heights))])
+    heights -= plane @ np.linalg.lstsq(plane, heights, rcond=None)[0]
+    return Measurement(
+        trueness_percent=100 * (scale - 1),
+        flatness_mm=float(np.ptp(heights)),
+        error_mm=rms(measured @ to_board - wanted),
+        epipolar_px=rms(across_px[clear, np.newaxis]),
+        distance_mm=float(corners[:, 2].mean()),
+    )

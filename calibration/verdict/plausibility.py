@@ -1,0 +1,104 @@
+"""A small residual does not make a rig right. These tests catch the fits that are confidently wrong."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from calibration.adjustment.distortion import DEVICES, folds
+from calibration.adjustment.solver import Fit
+from calibration.verdict.uncertainty import Uncertainty
+from scanner.errors import ScannerError
+from scanner.geometry.lens import Lens
+
+_MOST_MISS_PX = 1.5  # median, for an image up to 2000 px wide
+_MOST_BOW, _MOST_PRINT_ERROR = 0.05, 0.01  # of the board's diagonal
+_LEAST_BASELINE = 0.01  # of the distance
+_MOST_FOCAL_SIGMA = 0.02
+_MOST_EXPECTED_ERROR = 2e-3  # of the distance
+_CHECK_THE_INPUT = (
+    "Check the board's description and the frames' description, and that neither device was moved, "
+    "zoomed or refocused between poses."
+)
+
+
+def require_plausible(fit: Fit) -> None:
+    fault = next(_faults(fit), None)
+    if fault:
+        raise ScannerError(f"The result is implausible: {fault}. {_CHECK_THE_INPUT}")
+
+
+def _faults(fit: Fit) -> Iterator[str]:
+    if not np.isfinite(fit.cost):
+        yield "the adjustment found no rig that fits the poses"
+    rig, shape = fit.model.rig, fit.model.shape
+    residuals = zip(*(fit.residuals_px(index) for index in range(len(fit.observations))), strict=True)
+    for device, misses in zip(DEVICES, residuals, strict=True):
+        lens = getattr(rig, device)
+        miss_px = np.median(np.linalg.norm(np.concatenate(misses), axis=1))
+        if miss_px > _MOST_MISS_PX * max(1, lens.width / 2000):
+            yield f"the best rig still misses what the {device} saw by {miss_px:.1f} px"
+        if not all(0.15 < focal / lens.width < 200 for focal in (lens.fx, lens.fy)):
+            yield f"the {device}'s focal lengths come out as {lens.fx:.0f} and {lens.fy:.0f} px"
+        if folds(lens):
+            yield f"the {device}'s distortion folds back inside its image"
+    if _aspect_error(rig.camera) > 0.05 or not 0.4 < rig.projector.fx / rig.projector.fy < 2.5:
+        yield (
+            f"pixels are far from square, with focal lengths of {rig.camera.fx:.0f} and {rig.camera.fy:.0f} px "
+            f"in the camera and {rig.projector.fx:.0f} and {rig.projector.fy:.0f} in the projector"
+        )
+    if shape.bow_mm > _MOST_BOW * shape.board.diagonal_mm:
+        yield f"the board would have to be bent by {shape.bow_mm:.3g} mm"
+    if shape.print_error_mm > _MOST_PRINT_ERROR * shape.board.diagonal_mm:
+        yield f"the board's corners would have to be misprinted by {shape.print_error_mm:.3g} mm"
+    distance_mm = np.mean([pose.camera_from_board.translation[2] for pose in fit.model.poses])
+    if rig.baseline_mm < _LEAST_BASELINE * distance_mm:
+        yield f"the projector is only {rig.baseline_mm:.3g} mm from the camera, too near to measure depth"
+
+
+def _aspect_error(lens: Lens) -> float:
+    """From square pixels, or from the 2:1 of binning and of diamond mirrors."""
+    return min(abs(lens.fx / lens.fy / usual - 1) for usual in (0.5, 1, 2))
+
+
+def require_determined(fit: Fit, uncertainty: Uncertainty, hint: str) -> None:
+    for device, columns in DEVICES.items():
+        share = uncertainty.rig_sigmas[columns][0] / getattr(fit.model.rig, device).fx
+        if not share < _MOST_FOCAL_SIGMA:
+            raise ScannerError(
+                f"The poses are too similar or disagree: they leave the {device}'s focal length uncertain by "
+                f"{100 * share:.0f} %. {hint}"
+            )
+    if not uncertainty.expected_mm < _MOST_EXPECTED_ERROR * np.mean(uncertainty.depth_range_mm):
+        raise ScannerError(
+            "The poses are too similar or disagree: scans would be off by about "
+            f"{uncertainty.expected_mm:.2g} mm. {hint}"
+        )
+
+
+def doubts(fit: Fit, uncertainty: Uncertainty) -> Iterator[str]:
+    """What is odd about an accepted rig."""
+    rig, shape = fit.model.rig, fit.model.shape
+    for device in DEVICES:
+        lens = getattr(rig, device)
+        if _aspect_error(lens) > 0.01:
+            yield (
+                f"The {device}'s pixels are not square (focal lengths {lens.fx:.0f} and {lens.fy:.0f} px). "
+                "Use its native resolution, with scaling and keystone correction off."
+            )
+    if shape.bow_mm > 0.01 * shape.board.diagonal_mm:
+        yield f"The board is bent by {shape.bow_mm:.2g} mm. That is allowed for, but a flatter one is safer."
+    if shape.print_error_mm > 1e-3 * shape.board.diagonal_mm:
+        yield (
+            f"The board's corners are {shape.print_error_mm:.2g} mm from their drawn places. "
+            "Measure its squares both across and down, and give their mean."
+        )
+    if uncertainty.widened > 2.5:
+        yield (
+            f"The poses disagree {uncertainty.widened:.0f} times more than their noise explains, and the expected "
+            "error is widened to match. Let the rig warm up, and keep it and the board still."
+        )
+    if uncertainty.worst_mm > max(8 * uncertainty.expected_mm, 2e-4 * uncertainty.depth_range_mm[1]):
+        yield (
+            f"Where no board has been, the error may reach {uncertainty.worst_mm:.2g} mm. "
+            "Add poses at the edges of the picture."
+        )

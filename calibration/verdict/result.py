@@ -1,0 +1,77 @@
+"""A finished calibration, and what can be said of it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from calibration.adjustment.solver import Fit
+from calibration.verdict.coverage import Coverage
+from calibration.verdict.measurement import Measurement, measure_board, rms
+from calibration.verdict.uncertainty import Uncertainty
+from scanner.geometry.rig import Rig
+
+_GOOD_EXPECTED, _GOOD_HELD_OUT = 1e-4, 3e-4  # of the distance
+
+
+@dataclass(frozen=True)
+class PoseResult:
+    name: str
+    corner_count: int
+    sample_count: int
+    camera_px: float  # RMS residuals
+    projector_px: float
+    held_out: Measurement  # this pose, scanned with the rig that the others give
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    rig: Rig
+    poses: tuple[PoseResult, ...]
+    left_out: dict[str, str]  # the cause, by the pose's name
+    warnings: tuple[str, ...]
+    coverage: Coverage
+    uncertainty: Uncertainty
+    fit: Fit
+
+    @property
+    def hint(self) -> str:
+        """The next most useful pose."""
+        return self.coverage.hint
+
+    def held_out(self, figure: str) -> float:
+        """The RMS over the poses of one of `Measurement`'s figures."""
+        return float(np.sqrt(np.nanmean([getattr(pose.held_out, figure) ** 2 for pose in self.poses])))
+
+    @property
+    def grade(self) -> str:
+        """ "good" or "fair". Anything worse is refused."""
+        distance_mm = np.mean(self.uncertainty.depth_range_mm)
+        good = self.uncertainty.expected_mm < _GOOD_EXPECTED * distance_mm
+        return "good" if good and self.held_out("error_mm") < _GOOD_HELD_OUT * distance_mm else "fair"
+
+    @property
+    def verdict(self) -> str:
+        near_mm, far_mm = self.uncertainty.depth_range_mm
+        return (
+            f"{self.grade.capitalize()} calibration from {len(self.poses)} poses. Expect it to add about "
+            f"{figure(self.uncertainty.expected_mm)} mm RMS to scans {figure(near_mm, 3)} to {figure(far_mm, 3)} mm "
+            f"away, with their scale within {figure(self.uncertainty.scale_percent)} % of the board's. "
+            f"A pose held out of the fit is measured to {figure(self.held_out('error_mm'))} mm."
+        )
+
+
+def figure(value: float, digits: int = 2) -> str:
+    """So many significant digits, with no exponent."""
+    return str(np.format_float_positional(value, digits, fractional=False, trim="-"))
+
+
+def pose_results(fit: Fit) -> tuple[PoseResult, ...]:
+    equations, results = fit.equations, []
+    for index, (seen, step) in enumerate(zip(fit.observations, equations.held_out_steps, strict=True)):
+        rig, shape = fit.model.shared_stepped(equations.spread(step))
+        camera_px, projector_px = (rms(misses) for misses in fit.residuals_px(index))
+        counts = len(seen.pixels), len(seen.samples.pixels)
+        results.append(
+            PoseResult(seen.name, *counts, camera_px, projector_px, measure_board(rig, seen, shape))
+        )
+    return tuple(results)

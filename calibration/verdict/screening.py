@@ -1,0 +1,92 @@
+"""Refuses sets of poses that cannot give a rig, before any time is spent on them."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from calibration.adjustment.stages import FEWEST_POSES
+from calibration.observing.observation import Observation
+from calibration.verdict.coverage import measure_coverage
+from scanner.errors import InputError
+
+_SAME_PLACE = 0.002  # of the picture's width
+_LEAST_TILT_SPREAD_DEG = 8.0
+
+
+def screened(
+    observations: Sequence[Observation], left_out: Mapping[str, str]
+) -> tuple[list[Observation], dict[str, str]]:
+    """The poses to solve with, each with a name of its own, and the causes for all that are left out."""
+    kept: list[Observation] = []
+    causes = dict(left_out)
+    for seen in observations:
+        _require_alike(seen, observations[0])
+        taken, name, number = {*causes, *(other.name for other in kept)}, seen.name, 1
+        while name in taken:
+            name = f"{seen.name} ({(number := number + 1)})"
+        twin = next((other for other in kept if _same_place(seen, other)), None)
+        if twin:
+            causes[name] = f"the board is where it was in {twin.name}. Move it between poses."
+        else:
+            kept.append(replace(seen, name=name))
+    if len(kept) < FEWEST_POSES <= len(observations):
+        raise InputError(
+            f"The poses are too similar: the {len(observations)} captures show the board in the same place, "
+            f"or in only {len(kept)} different ones, and {FEWEST_POSES} are needed. Move and tilt it between poses."
+            if len(kept) > 1
+            else f"The poses are too similar: all {len(observations)} show the board in the same place. "
+            "Move and tilt it between poses."
+        )
+    require_enough(kept, causes)
+    coverage = measure_coverage(kept)
+    if coverage.tilt_spread_deg < _LEAST_TILT_SPREAD_DEG:
+        raise InputError(
+            f"The poses are too similar: the board's tilt varies by only {coverage.tilt_spread_deg:.0f} degrees, "
+            f"which leaves the focal lengths unknown. {coverage.hint}"
+        )
+    return kept, causes
+
+
+def require_enough(kept: Sequence[Observation], causes: Mapping[str, str]) -> None:
+    if len(kept) >= FEWEST_POSES:
+        return
+    lines = [
+        f"Too few poses: {len(kept)} of {len(kept) + len(causes)} can be used, and at least {FEWEST_POSES} "
+        f"are needed; ten are better. {measure_coverage(kept).hint if not causes else ''}".strip()
+    ]
+    for cause in Counter(causes.values()):
+        lines.append(f"  {', '.join(name for name in causes if causes[name] == cause)}: {cause}")
+    raise InputError("\n".join(lines))
+
+
+def _require_alike(seen: Observation, first: Observation) -> None:
+    if not seen.coded.all():
+        raise InputError(
+            f"{seen.name} codes only the projector's {'columns' if seen.coded[0] else 'rows'}, "
+            "and calibration needs both axes. Capture with the calibration preset."
+        )
+    if seen.board != first.board:
+        raise InputError(
+            f"{seen.name} shows {seen.board}, but {first.name} shows {first.board}. Use one board."
+        )
+    for device, size, usual in (
+        ("camera", seen.camera_size, first.camera_size),
+        ("projector", seen.projector_size, first.projector_size),
+    ):
+        if size != usual:
+            raise InputError(
+                f"{seen.name} was taken with a {device} of {size[0]} x {size[1]}, but {first.name} with one of "
+                f"{usual[0]} x {usual[1]}. Use poses from one rig."
+            )
+
+
+def _same_place(seen: Observation, other: Observation) -> bool:
+    for turns in seen.board.symmetries:
+        numbers = seen.turned(turns).corners.numbers
+        shared, own, others = np.intersect1d(numbers, other.corners.numbers, return_indices=True)
+        gaps_px = np.linalg.norm(seen.pixels[own] - other.pixels[others], axis=1)
+        if len(shared) > len(numbers) / 2 and gaps_px.max() < _SAME_PLACE * seen.camera_size[0]:
+            return True
+    return False

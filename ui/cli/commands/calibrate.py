@@ -1,0 +1,159 @@
+import sys
+import time
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from scanner.errors import InputError
+from ui.cli.capture_options import SequenceOption
+from ui.cli.output import JsonOption, print_json, progress_bar, say, warn
+from ui.cli.setup_options import SetupOption, chosen_setup, connected
+
+if TYPE_CHECKING:
+    from calibration.boards.board import Board
+    from calibration.sources import Poses
+    from scanner.acquisition.setup import Setup
+
+
+def calibrate(
+    output: Annotated[Path, typer.Option("-o", "--output", metavar="rig.json", help="The rig to write.")],
+    folders: Annotated[
+        list[Path] | None,
+        typer.Argument(
+            metavar="[POSE]...", help="Captures of the board. With none, they are taken live.", readable=False
+        ),
+    ] = None,
+    board: Annotated[
+        str | None,
+        typer.Option(
+            metavar="KIND:AxD:MM", help="Inner corners across and down, and the square: chess:13x9:10."
+        ),
+    ] = None,
+    sequence: SequenceOption = None,
+    setup: SetupOption = None,
+    count: Annotated[
+        int, typer.Option(metavar="N", min=4, max=200, help="How many poses to take live.")
+    ] = 10,
+    keep: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where live poses are saved. Default: beside the rig.")
+    ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="OUT.html", help="The report. Default: the rig's name, as .html.")
+    ] = None,
+    opencv: Annotated[
+        Path | None, typer.Option(metavar="OUT.yml", help="Also write the rig for OpenCV's FileStorage.")
+    ] = None,
+    print_errors: Annotated[bool, typer.Option(help="Find each corner's own misprint and wrinkle.")] = True,
+    as_json: JsonOption = False,
+) -> None:
+    """Find the rig from poses of a board, and say how good it is."""
+    import calibration
+    from scanner.files.rigs import save_opencv_rig, save_rig
+
+    if output.suffix.lower() != ".json" or output.is_dir():
+        raise InputError(f"Cannot write a rig as {output}. End its name in .json; --opencv writes YAML too.")
+    report = report or output.with_suffix(".html")
+    if output.resolve() in (report.resolve(), opencv and opencv.resolve()):
+        raise InputError(f"{output} is named twice. Give --report and --opencv files of their own.")
+    if folders and (setup or keep):
+        raise InputError("--setup and --keep are for taking poses live. Leave them out, or give no POSE.")
+    if sequence and not folders:
+        raise InputError("--sequence describes stored poses. Give their folders, or leave it out.")
+    scanner = None if folders else chosen_setup(setup)
+    simulated = bool(scanner and scanner.simulated)
+    if not (board or simulated):
+        raise InputError(
+            "Say which board it is, as in --board chess:13x9:10: inner corners, and the square in mm."
+        )
+    chosen = calibration.Board.parse(board) if board else calibration.DEFAULT_BOARD
+
+    if scanner:
+        beside = None if simulated else output.with_name(f"poses-{time.strftime('%Y-%m-%d-%H%M%S')}")
+        poses = _take_poses(scanner, chosen, count, keep or beside)
+    with progress_bar() as progress:
+        if folders:
+            poses = calibration.observe_folders(folders, chosen, sequence, progress)
+        result = calibration.calibrate(
+            poses.observations, poses.left_out, print_errors=print_errors, progress=progress
+        )
+    for name, cause in result.left_out.items():
+        warn(f"Left out {name}: {cause}")
+    for warning in (*poses.assumptions, *result.warnings):
+        warn(warning)
+    rig = (
+        replace(result.rig, calibration={**result.rig.calibration, "simulated": True})
+        if simulated
+        else result.rig
+    )
+    _keep_earlier(output)
+    save_rig(output, rig)
+    if opencv:
+        save_opencv_rig(opencv, rig)
+    calibration.save_calibration_report(report, result)
+    say(f"{result.verdict}\n{result.hint}\nWrote {output} and {report}.")
+    if as_json:
+        words = {"verdict": result.verdict, "hint": result.hint, "warnings": result.warnings}
+        record = {key: value for key, value in rig.calibration.items() if key != "board_shape"}
+        print_json(
+            {
+                "output": output,
+                "report": report,
+                **words,
+                **record,
+                "poses": [asdict(p) for p in result.poses],
+            }
+        )
+
+
+def _keep_earlier(output: Path) -> None:
+    """A calibration is long work, so one that is replaced is kept, under its date."""
+    from calibration.record import dated_path
+    from scanner.files.atomic import whole_file
+
+    if output.is_file() and output.stat().st_size:
+        earlier = dated_path(output, output.stat().st_mtime)
+        with whole_file(earlier) as partial:
+            partial.write_bytes(output.read_bytes())
+        say(f"The earlier {output.name} is kept as {earlier.name}.")
+
+
+def _take_poses(setup: "Setup", board: "Board", count: int, keep: Path | None) -> "Poses":
+    from calibration.live import capture_board, hold_virtual_board
+    from calibration.sources import Poses
+    from calibration.verdict.coverage import measure_coverage
+    from scanner.files.captures import check_free, save_capture
+    from scanner.progress import silent
+
+    poses = Poses(board)
+    if keep:
+        for number in range(1, count + 1):
+            check_free(keep / f"pose_{number:02}")
+    with connected(setup.changed(rig=None)) as station:
+        say(f"{'Simulated calibration' if setup.simulated else 'Calibrating'} with the board {board}.")
+        taken = 0
+        while (taken if setup.simulated else len(poses.observations)) < count:
+            if setup.simulated:
+                hold_virtual_board(station, board, taken)
+            else:
+                say(
+                    f"Pose {len(poses.observations) + 1} of {count}. {measure_coverage(poses.observations).hint}"
+                )
+                say("Press Enter when the board is still, or type done to solve now.")
+                answer = sys.stdin.readline()
+                if not answer or answer.strip().lower() == "done":
+                    break
+            taken += 1
+            name = f"pose_{taken:02}"
+            with progress_bar() as progress:
+                report = progress if sys.stderr.isatty() else silent
+                capture = capture_board(station, report)
+                if keep:
+                    save_capture(keep / name, capture, progress=report)
+                poses.add(name, capture, report)
+            say(f"{name}: {poses.left_out.get(name) or f'{len(poses.observations[-1].pixels)} corners.'}")
+            poses.require_the_right_board()
+    if keep and taken:
+        say(f"The poses are in {keep}.")
+    return poses

@@ -1,0 +1,125 @@
+import time
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from scanner.errors import InputError
+from ui.cli.capture_options import SequenceOption
+from ui.cli.output import JsonOption, print_json, progress_bar, say, warn
+from ui.cli.setup_options import SetupOption, chosen_setup, connected
+
+if TYPE_CHECKING:
+    from calibration.boards.board import Board
+    from scanner.acquisition.setup import Setup
+    from scanner.capture import Capture
+    from scanner.geometry.rig import Rig
+    from scanner.progress import Progress
+
+_VIRTUAL_POSE = 25  # one that a virtual calibration does not take
+
+
+def check(
+    folder: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="[CAPTURE]",
+            help="A fresh capture of the board. With none, it is taken live.",
+            readable=False,
+        ),
+    ] = None,
+    rig_path: Annotated[
+        Path | None,
+        typer.Option("--rig", metavar="FILE", help="Default: the capture's or the set-up's.", readable=False),
+    ] = None,
+    board: Annotated[
+        str | None, typer.Option(metavar="KIND:AxD:MM", help="Default: the board that the rig was made with.")
+    ] = None,
+    sequence: SequenceOption = None,
+    setup: SetupOption = None,
+    trueness: Annotated[
+        float | None, typer.Option(metavar="PERCENT", help="The tolerance on the board's size. Default: 0.1.")
+    ] = None,
+    flatness: Annotated[
+        float | None,
+        typer.Option(metavar="MM", help="The tolerance on its flatness. Default: 0.03 % of the distance."),
+    ] = None,
+    refit: Annotated[
+        bool, typer.Option("--refit", help="Refit the projector's pose into a new, dated rig beside the old.")
+    ] = False,
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", metavar="NEW.json", help="Refit, into this file.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Say whether a rig still holds, from one capture of the board."""
+    import calibration
+    from calibration.record import dated_path
+    from scanner.files.captures import capture_folder, load_capture
+    from scanner.files.rigs import RIG_NAME, load_rig, save_rig
+
+    if folder and setup:
+        raise InputError("--setup is for checking live. Leave it out, or give no CAPTURE.")
+    if output and (output.exists() or output.suffix.lower() != ".json"):
+        raise InputError(
+            f"A refit replaces no file, and is JSON. Give a new name ending in .json, not {output}."
+        )
+    with progress_bar() as progress:
+        if folder:
+            capture = load_capture(folder, sequence, progress)
+            rig_path = rig_path or capture_folder(folder) / RIG_NAME
+            if not rig_path.exists():
+                raise InputError(f"There is no rig {rig_path}. Give the one to check with --rig.")
+            rig = load_rig(rig_path)
+            chosen = _board(board, rig)
+        else:
+            scanner = chosen_setup(setup)
+            rig_path = rig_path or scanner.rig
+            capture, rig, chosen = _take_pose(scanner.changed(rig=rig_path), board, progress)
+        name = capture_folder(folder).absolute().name if folder else "the capture"
+        try:
+            seen = calibration.observe(capture, chosen, name, progress)
+        except calibration.UnusablePose as error:
+            raise InputError(f"Cannot check with {name}: {error}") from None
+    for warning in seen.warnings:
+        warn(warning)
+    result = calibration.check_rig(rig, seen, trueness, flatness)
+    say(f"{calibration.describe_rig(rig)}.\n{result.verdict}")
+    if refit or output:
+        old = rig_path / RIG_NAME if rig_path and rig_path.is_dir() else rig_path or Path(RIG_NAME)
+        output = output or dated_path(old.with_suffix(".json"), time.time())
+        refitted = calibration.refit_rig(rig, seen)
+        save_rig(output, refitted)
+        change = refitted.calibration["refit"]
+        say(
+            f"The projector has turned by {change['turn_deg']:.3f} degrees and moved by {change['shift_mm']:.2f} mm."
+        )
+        say(f"Wrote {output}. Check it on another pose: this one was used to make it.")
+    if as_json:
+        print_json({"passed": result.passed, "verdict": result.verdict, **asdict(result), "refitted": output})
+    if not (result.passed or output):
+        raise typer.Exit(1)
+
+
+def _board(given: str | None, rig: "Rig", usual: "Board | None" = None) -> "Board":
+    from calibration import Board
+
+    described = given or rig.calibration.get("board") or usual
+    if not described:
+        raise InputError("The rig does not record its board. Say which it is, as in --board chess:13x9:10.")
+    return Board.parse(str(described))
+
+
+def _take_pose(setup: "Setup", board: str | None, progress: "Progress") -> tuple["Capture", "Rig", "Board"]:
+    from calibration import DEFAULT_BOARD
+    from calibration.live import capture_board, hold_virtual_board
+
+    with connected(setup) as station:
+        if not station.rig:
+            raise InputError("The set-up names no rig. Give the one to check with --rig.")
+        chosen = _board(board, station.rig, DEFAULT_BOARD if setup.simulated else None)
+        if setup.simulated:
+            say("Simulated check, on the virtual rig.")
+            hold_virtual_board(station, chosen, _VIRTUAL_POSE)
+        return capture_board(station, progress), station.rig, chosen
