@@ -1,5 +1,7 @@
 """Lays one axis's plan out as the tables that the decoding kernel reads."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from scanner.arrays import Array
@@ -13,8 +15,16 @@ class AxisDecoder:
     """The tables for one axis of one capture. `ripples` has an entry for each of the plan's fits."""
 
     def __init__(
-        self, sequence: Sequence, plan: AxisPlan, survey: Survey, ripples: list[Array | None]
+        self,
+        sequence: Sequence,
+        plan: AxisPlan,
+        survey: Survey,
+        ripples: list[Array | None],
+        remove_ripple: bool,
     ) -> None:
+        if not remove_ripple and any(ripple is not None for ripple in ripples):
+            # Ripple grows with the period, so while it stays in, the finest period is best alone.
+            plan, ripples = replace(plan, fused_count=1), [None] * len(ripples)
         self.scratch_rows = k.SHARED_ROWS + k.ROWS_A_FIT * max(1, len(plan.fits))
         groups = max((-(-fit.block.steps // k.GROUP) for fit in plan.fits), default=0)
         fits = np.zeros(len(plan.fits), dtype=k.FIT)

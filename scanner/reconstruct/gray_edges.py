@@ -17,6 +17,9 @@ _STAGE = "Reading the Gray code"
 _TILE_PX = 16  # blur is judged tile by tile; it divides the height of a band
 _LEAST_SNR = 5.0  # half the range of 40 noisy values stays under this
 _WEAK_SHARE = 0.2
+# Without inverses, stray light from the bright parts shifts a dim pixel's threshold, so it needs more signal.
+_STRAY_SHARE, _LEAST_SNR_IN_STRAY_LIGHT = 0.08, 16.0
+_MOST_EXTRA_BLUR = 3  # bits; a region that loses more than this beyond the usual is lit only indirectly
 _SHADOWED, _SATURATED, _INCONSISTENT = int(Status.SHADOWED), int(Status.SATURATED), int(Status.INCONSISTENT)
 
 
@@ -35,7 +38,10 @@ def read_gray_edges(
     shown = [(at, b) for at, b in sequence.located_blocks() if b != PlainBlock(kind="skip")]
     references = np.array([at + k for at, b in shown for k in range(b.frame_count)])
     model = survey.noise
-    values = np.array([model.dark_variance, model.gain, model.least_variance, survey.clipping.level])
+    stray_level = 0.0 if block.inverse else _STRAY_SHARE * survey.bright_level
+    values = np.array(
+        [model.dark_variance, model.gain, model.least_variance, survey.clipping.level, stray_level]
+    )
     cells, doubts = np.empty((2, height, width), dtype=np.uint16)
     sums = np.zeros((-(-height // _TILE_PX), -(-width // _TILE_PX), block.bits + 1, 2))
 
@@ -45,7 +51,12 @@ def read_gray_edges(
 
     for_bands(height, read, _STAGE, progress)
     blurred = _blurred_bits(sums)
-    by_rows = _crosses_more_edges_along_rows(cells, result[STATUS], int(np.median(blurred)))
+    light = np.bincount(blurred.ravel(), sums[:, :, -1, 0].ravel()).cumsum()
+    usual_blur = int(np.searchsorted(light, light[-1] / 2))
+    for row, column in np.argwhere(blurred > usual_blur + _MOST_EXTRA_BLUR) * _TILE_PX:
+        tile = result[STATUS, row : row + _TILE_PX, column : column + _TILE_PX]
+        tile[tile == 0] = Status.REFLECTION
+    by_rows = _crosses_more_edges_along_rows(cells, result[STATUS], usual_blur)
     shape = np.array([block.cell, block.offset])
 
     def interpolate(start: int, stop: int) -> None:
@@ -100,7 +111,10 @@ def _find_levels(
                 else max(values[0] + values[1] * middle, values[2])
             )
             cause = _SATURATED if high[i] >= values[3] else _SHADOWED
-            result[STATUS, row, i] = 0 if amplitude * amplitude >= _LEAST_SNR**2 * noise else cause
+            least = min(
+                max(values[4], _LEAST_SNR * np.sqrt(noise)), _LEAST_SNR_IN_STRAY_LIGHT * np.sqrt(noise)
+            )
+            result[STATUS, row, i] = 0 if amplitude >= least else cause
             result[VARIANCE, row, i], low[i], high[i] = np.sqrt(noise), middle, amplitude
 
 

@@ -68,8 +68,8 @@ def fringe_noise(patches: Array, phasors: Array, fit: FringeFit, clipped: Array)
         temporal = np.einsum("ijk,ijk->j", residual, residual) / ((fit.block.steps - 3) * patches.shape[3])
         bright = lit & (brightness >= 0.5 * brightness[lit].mean())
         ratios = np.sort(temporal[bright] / (spatial[bright] + 1e-12))
-        misfit = float(ratios[len(ratios) // 2])
-        if misfit < 1.15:
+        misfit = float(ratios[len(ratios) * 85 // 100])
+        if ratios[len(ratios) // 2] < 1.15 and misfit < 3:
             variance = temporal
     return NoiseSamples(brightness[whole], variance[whole], int(np.count_nonzero(lit)), misfit)
 

@@ -30,9 +30,7 @@ GEOMETRY = np.dtype(
 )
 REACH = 2  # rows and columns of neighbours that a pixel is judged by
 VALID, JOINS_LEFT, JOINS_UP = 1, 2, 4  # the bits of the links image
-_RAY_X, _RAY_Y, _VANISHING_X, _VANISHING_Y, _INVERSE_DZ, _S, _SIGMA_S, _SIGMA, _PADDED, SCRATCH_ROWS = range(
-    10
-)
+_RAY_X, _RAY_Y, _VANISHING_X, _VANISHING_Y, _INVERSE_DZ, _S, _SIGMA_S, _PADDED, SCRATCH_ROWS = range(9)
 
 _OUT_OF_RANGE, _FLYING = u8(Status.OUT_OF_RANGE), u8(Status.FLYING)
 _NAN = f32(np.nan)
@@ -82,25 +80,26 @@ def _judge_neighbours(
 
 
 @kernel
+def _gentler(a: np.float32, b: np.float32) -> np.float32:
+    """The smaller of two steps, which is the surface's own slope where the other crosses an edge or a hole."""
+    return a if (abs(a) < abs(b)) | (b != b) else b
+
+
+@kernel
 def _add_edge_bias(
-    positions: Array, means: Array, row: int, padded: Array, sigma: Array, widened: Array
+    positions: Array, means: Array, row: int, padded: Array, sigma: Array, sigma_s: Array
 ) -> None:
     """Blur mixes neighbours by brightness, moving x by about blur^2 grad(ln brightness) . grad(x)."""
-    x_up, x_down, mean, mean_up, mean_down = (
-        positions[row - 1],
-        positions[row + 1],
-        means[row],
-        means[row - 1],
-        means[row + 1],
-    )
-    left, middle, right = mean[:-2], mean[1:-1], mean[2:]
-    for i in range(len(middle)):
-        along = (right[i] - left[i]) * (padded[i + 4] - padded[i + 2])
-        across = (mean_down[i + 1] - mean_up[i + 1]) * (x_down[i + 1] - x_up[i + 1])
-        bias = (along + across) * (_BLUR_VARIANCE_PX2 * f32(0.25)) / middle[i]
-        bias2 = bias * bias
-        widened[i + 1] = np.sqrt(sigma[i + 1] * sigma[i + 1] + (bias2 if bias2 > 0 else f32(0)))
-    widened[0], widened[-1] = sigma[0], sigma[-1]
+    x_up, x_down = positions[row - 1], positions[row + 1]
+    mean_up, mean, mean_down = means[row - 1], means[row], means[row + 1]
+    for before in range(len(mean) - 2):
+        i = before + 1
+        x = padded[i + 2]
+        along = (mean[i + 1] - mean[before]) * _gentler(x - padded[i + 1], padded[i + 3] - x)
+        across = (mean_down[i] - mean_up[i]) * _gentler(x - x_up[i], x_down[i] - x)
+        sigmas = (along + across) * (_BLUR_VARIANCE_PX2 * f32(0.5)) / (mean[i] * sigma[i])
+        widening = f32(1) + sigmas * sigmas
+        sigma_s[i] *= np.sqrt(widening if widening > 1 else f32(1))
 
 
 @kernel
@@ -281,9 +280,6 @@ def make_points(
         _judge_neighbours(
             positions, at, padded, own_sigma, geometry[0].pixel_px, remove_flying, own_status, links[row]
         )
-        if flag_albedo_edges:
-            _add_edge_bias(positions, means, at, padded, own_sigma, scratch[_SIGMA][:width])
-            own_sigma = scratch[_SIGMA][:width]
         coarse = row // ray_step
         _trace_lines(rays[coarse], rays[coarse + 1], f32(row % ray_step / ray_step), geometry, scratch)
         if len(maps) == 1:
@@ -291,4 +287,6 @@ def make_points(
         else:
             other = maps[1 - lead]
             _solve_both_axes(position, own_sigma, other[0, at], other[1, at], geometry, scratch, misses[row])
+        if flag_albedo_edges:
+            _add_edge_bias(positions, means, at, padded, own_sigma, scratch[_SIGMA_S])
         _write_points(geometry, scratch, xyz[row], sigma[row], own_status, links[row])

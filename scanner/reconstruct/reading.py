@@ -49,7 +49,10 @@ def checked_frames(frames: Array, sequence: Sequence) -> Array:
 
 
 class Reading:
-    """Surveys the frames and does the work that needs whole images; `decode` may then run on any thread."""
+    """Surveys the frames and does the work that needs whole images; `decode` may then run on any thread.
+
+    A trial on patches of another reading takes that one's `survey`, and does not look for ripple.
+    """
 
     def __init__(
         self,
@@ -65,13 +68,13 @@ class Reading:
         self.sequence, self.plans, self._buffers = sequence, plan_sequence(sequence), buffers
         self.frames = frames
         fits = [fit for plan in self.plans for fit in plan.fits]
-        finest = min(fits, key=lambda fit: fit.block.period, default=None)
-        self.survey = survey or survey_capture(frames, sequence, finest, camera_noise)
+        self.finest_fit = min(fits, key=lambda fit: fit.block.period, default=None)
+        self.survey = survey or survey_capture(frames, sequence, self.finest_fit, camera_noise)
         # Fusing exposures has dealt with clipping already.
         self._pass_survey = replace(self.survey, clipping=Clipping(np.inf)) if self._is_hdr else self.survey
 
         ripples: list[Array | None] = [None] * len(fits)
-        if remove_ripple and any(map(may_ripple, fits)):
+        if not survey and any(map(may_ripple, fits)):
             for count in _RIPPLE_PATCH_COUNTS:
                 patches, usable = self.lit_patches(count, PATCH_PX)
                 if np.count_nonzero(usable) > 20 * PATCH_PX**2:
@@ -79,7 +82,9 @@ class Reading:
             ripples = ripple_tables(fits, patches, usable)
         ripple_of = dict(zip(fits, ripples, strict=True))
         self._axes = [
-            AxisDecoder(sequence, plan, self._pass_survey, [ripple_of[fit] for fit in plan.fits])
+            AxisDecoder(
+                sequence, plan, self._pass_survey, [ripple_of[fit] for fit in plan.fits], remove_ripple
+            )
             for plan in self.plans
         ]
         self._whole_pass = (frames, _NO_IMAGE) if not self._is_hdr else None
@@ -105,7 +110,8 @@ class Reading:
         """Square patches (patterns, rows, count, columns) of one pass, and where their fringes are strong."""
         patches = sample_patches(self.frames, count, side_px, side_px)
         shape = patches.shape[1:]
-        fit = min((fit for plan in self.plans for fit in plan.fits), key=lambda fit: fit.block.period)
+        fit = self.finest_fit
+        assert fit
         if self._is_hdr:
             fused, noise = self._fused(patches.reshape(len(patches), shape[0], -1), 0, shape[0])
             patches, noise = fused.reshape(-1, *shape), noise.reshape(shape)

@@ -19,11 +19,11 @@ from scanner.reconstruct.options import Filters
 from scanner.reconstruct.plan import plan_sequence
 from scanner.reconstruct.point_kernel import REACH, SCRATCH_ROWS, make_points
 from scanner.reconstruct.reading import AMPLITUDE, MAP_COUNT, MEAN, POSITION, Reading, checked_frames
+from scanner.reconstruct.rig_fit import MIRRORED, drop_off_their_lines, is_mirrored
 from scanner.reconstruct.triangulation import RayTable, check_rig_fits, geometry_record, leading_axis
 
 _BRIGHT_TEXTURE = 245  # what the brightest surfaces become
 _SPARE_CLOUDS = 3  # enough that a series of scans touches no fresh memory
-_STALE_RIG_PX = 1.0
 
 
 class Reconstructor:
@@ -63,11 +63,13 @@ class Reconstructor:
             cloud, links, misses = self._measure(reading, rays, maps, progress)
             diagnosis = diagnose(reading, cloud.status)
             warnings = self._rig_warnings + diagnosis.warnings
-            if diagnosis.misdescribed:
+            mirrored = not diagnosis.misdescribed and is_mirrored(cloud, self._rig)
+            if diagnosis.misdescribed or mirrored:
+                warnings += (MIRRORED,) * mirrored
                 drop(cloud, cloud.valid, Status.INCONSISTENT)
                 links[:] = 0
             elif misses.size:
-                warnings += _drop_off_their_lines(cloud, links, misses)
+                warnings += drop_off_their_lines(cloud, links, misses)
             if filters.remove_floating:
                 remove_floating(links, cloud.xyz, cloud.sigma, cloud.status)
             finish(cloud, filters, rays, self._rig.camera.fx, progress)
@@ -126,18 +128,3 @@ class Reconstructor:
 
         for_bands(height, measure_band, "Reconstructing", progress)
         return cloud, links, misses
-
-
-def _drop_off_their_lines(cloud: Cloud, links: Array, misses: Array) -> tuple[str, ...]:
-    """The limit follows the capture's usual miss, since a rig that is some pixels out still gives a cloud."""
-    sample = misses[::7, ::7][cloud.status[::7, ::7] == 0]
-    usual_px = max(0.0, float(np.median(sample))) if sample.size else 0.0
-    wrong = (misses > 2 + 4 * usual_px) & (cloud.status == 0)
-    drop(cloud, wrong, Status.INCONSISTENT)
-    links[wrong] = 0
-    if usual_px < _STALE_RIG_PX:
-        return ()
-    return (
-        f"The decoded points miss the rig's epipolar lines by {usual_px:.1f} pixels or more, so the rig does not "
-        "fit this capture well. Check it against a board, or calibrate again.",
-    )

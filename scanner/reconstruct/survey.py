@@ -31,7 +31,7 @@ class Survey:
     clipping: Clipping
     noise: NoiseModel
     bright_level: float  # nearly the brightest mean picture, at the longest exposure
-    misfit: float  # the fringes' residual variance over their noise: 1 for clean sinusoids
+    misfit: float  # the fringes' residual variance over their noise, at the 85th centile: 1.7 if clean
 
 
 def survey_capture(
