@@ -1,4 +1,5 @@
 import json
+import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,6 +17,10 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+# No test may load a producer from the user's machine: it could be a network one.
+os.environ.pop("GENICAM_GENTL64_PATH", None)
 
 
 @pytest.fixture(scope="session")

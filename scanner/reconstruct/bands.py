@@ -1,5 +1,6 @@
 """Spreads bands of image rows over the processor's cores."""
 
+import itertools
 import os
 import threading
 from collections.abc import Callable, Iterator
@@ -11,7 +12,7 @@ from numba.core import event
 
 from scanner.progress import Progress
 
-BAND_ROWS = 64
+BAND_ROWS, SHORT_BAND_ROWS = 64, 32
 COMPILING = "Compiling for this processor (first run only, up to 20 s)"
 _MOST_THREADS = 16  # memory is the limit well before this
 
@@ -23,21 +24,24 @@ def _thread_count() -> int:
 
 def for_bands(height: int, work: Callable[[int, int], None], stage: str, progress: Progress) -> None:
     """Call work(top, bottom) for every band. The calling thread takes its share, and reports between bands."""
-    tops = list(range(0, height, BAND_ROWS))[::-1]
-    total = len(tops)
+    # The last bands are short, so that the threads finish together.
+    tapered_from = max(0, height // BAND_ROWS - 2) * BAND_ROWS
+    edges = [*range(0, tapered_from, BAND_ROWS), *range(tapered_from, height, SHORT_BAND_ROWS), height]
+    bands = list(itertools.pairwise(edges))[::-1]
+    total = len(bands)
 
     def drain(report: bool) -> None:
         try:
             while True:
                 if report:
-                    progress(stage, total - len(tops), total)
+                    progress(stage, total - len(bands), total)
                 try:
-                    top = tops.pop()
+                    top, bottom = bands.pop()
                 except IndexError:
                     return
-                work(top, min(top + BAND_ROWS, height))
+                work(top, bottom)
         finally:
-            tops.clear()  # after an error or a cancellation the other threads stop too
+            bands.clear()  # after an error or a cancellation the other threads stop too
 
     helper_count = min(_thread_count(), total) - 1
     with ThreadPoolExecutor(max(1, helper_count)) as pool:

@@ -10,8 +10,9 @@ import numpy as np
 from scanner.arrays import Array
 from scanner.cloud import Status
 from scanner.compiled import kernel
+from scanner.reconstruct.memory import prefetch
 
-f32, i32 = np.float32, np.int32
+f32, i32, u8 = np.float32, np.int32, np.uint8
 
 GROUP = 8  # frames read in one sweep
 RIPPLE_ENTRIES = 1024
@@ -52,10 +53,9 @@ SETTINGS = np.dtype(
     align=True,
 )
 # Scratch rows. Each fit has four more: its cos, sin, turns and variance.
-_MEAN, _AMPLITUDE, _PEAK, _NOISE, _TURNS, _DOUBT, _WEIGHT_A, _WEIGHT_B, _STATUS, _CODE, SHARED_ROWS = range(
-    11
-)
+_MEAN, _AMPLITUDE, _PEAK, _NOISE, _TURNS, _DOUBT, _WEIGHT_A, _WEIGHT_B, _STATUS, _CODE, SHARED_ROWS = range(11)
 ROWS_A_FIT = 4
+_LOWER, _UPPER = _PEAK, _NOISE  # free once the fringes are judged
 
 _SHADOWED, _SATURATED = i32(Status.SHADOWED), i32(Status.SATURATED)
 _INCONSISTENT, _OUT_OF_RANGE = i32(Status.INCONSISTENT), i32(Status.OUT_OF_RANGE)
@@ -129,8 +129,7 @@ def _phase_turns(cos: Array, sin: Array, turns: Array) -> None:
         t = (y if y < x else x) / ((x if y < x else y) + f32(1e-20))
         t2 = t * t
         angle = t * (
-            _ARCTAN[0]
-            + t2 * (_ARCTAN[1] + t2 * (_ARCTAN[2] + t2 * (_ARCTAN[3] + t2 * (_ARCTAN[4] + t2 * _ARCTAN[5]))))
+            _ARCTAN[0] + t2 * (_ARCTAN[1] + t2 * (_ARCTAN[2] + t2 * (_ARCTAN[3] + t2 * (_ARCTAN[4] + t2 * _ARCTAN[5]))))
         )
         angle = angle if y < x else f32(0.25) - angle
         angle = f32(0.5) - angle if cos[i] < 0 else angle
@@ -170,7 +169,7 @@ def _remove_ripple(table: Array, turns: Array, variance_px2: Array) -> None:
     """`table` holds, for each slice of a turn, the true phase at its start and its slope."""
     for i in range(len(turns)):
         position = (turns[i] + f32(0.5)) * f32(RIPPLE_ENTRIES)
-        entry = np.uint32(min(max(i32(position), 0), RIPPLE_ENTRIES - 1))
+        entry = np.uint32(_between(position, f32(RIPPLE_ENTRIES - 1)))
         slope = table[entry, 1]
         turns[i] = table[entry, 0] + slope * (position - f32(entry)) * f32(1 / RIPPLE_ENTRIES)
         variance_px2[i] *= slope * slope
@@ -185,32 +184,56 @@ def _judge_reflection(black: Array, mean: Array, amplitude: Array, status: Array
 
 
 @kernel
-def _raise_doubt(rows: tuple[Array, ...], fresh: bool, mean: Array, amplitude: Array, doubt: Array) -> None:
-    """Wide stripes that swing further than the fringes do carry reflected light, which can flip a small bit."""
-    for i in range(len(doubt)):
-        low = high = rows[0][i]
-        for k in range(1, GROUP):
+def _widen_range(rows: tuple[Array, ...], fresh: bool, lowest: Array, highest: Array) -> None:
+    for i in range(len(lowest)):
+        low, high = (rows[0][i], rows[0][i]) if fresh else (lowest[i], highest[i])
+        for k in range(GROUP):
             low, high = min(low, rows[k][i]), max(high, rows[k][i])
-        above, below = f32(high) - mean[i], mean[i] - f32(low)
-        reflected = (above if above > below else below) - f32(2) * amplitude[i]
-        least = _WEAK_SHARE * amplitude[i] if fresh else doubt[i]
-        doubt[i] = reflected if reflected > least else least
+        lowest[i], highest[i] = low, high
 
 
 @kernel
-def _add_bits(
-    rows: tuple[Array, ...], count: int, shift: int, fresh: bool, mean: Array, doubt: Array, code: Array
-) -> None:
-    """Gray bits gather in the low half of `code`, and whether each is in doubt in the high half."""
-    spare = np.uint32(GROUP - count)
-    mask, place, keep = i32(((1 << count) - 1) * 0x10001), np.uint32(shift), i32(0 if fresh else -1)
-    for i in range(len(code)):
-        bits = i32(0)
+def _set_thresholds(mean: Array, amplitude: Array, doubt: Array, lower: Array, middle: Array, upper: Array) -> None:
+    """Turns the Gray frames' range, in `lower` and `upper`, into the band where a bit is in doubt.
+
+    Wide stripes that swing further than the fringes do carry reflected light, which can flip a small bit.
+    """
+    for i in range(len(doubt)):
+        low, high, own = f32(lower[i]), f32(upper[i]), mean[i]
+        reflected = (high - own if high - own > own - low else own - low) - f32(2) * amplitude[i]
+        least = _WEAK_SHARE * amplitude[i]
+        margin = doubt[i] = reflected if reflected > least else least
+        lower[i] = _between(own - margin, high)
+        middle[i] = _between(own, high)
+        upper[i] = _between(own + margin, high)
+
+
+@kernel
+def _between(value: np.float32, high: np.float32) -> np.float32:
+    value = value if value > 0 else f32(0)
+    return value if value < high else high
+
+
+@kernel
+def _compare_bits(rows: tuple[Array, ...], lower: Array, middle: Array, upper: Array, lit: Array, weak: Array) -> None:
+    """In the frames' own type, so that a vector holds four times as many pixels as it would in floats."""
+    for i in range(len(lit)):
+        own_lit = own_weak = u8(0)
         for k in range(GROUP):
-            swing = f32(rows[k][i]) - mean[i]
-            bits = i32(bits | i32(0x80 >> k)) if swing > 0 else bits
-            bits = i32(bits | i32(0x800000 >> k)) if abs(swing) < doubt[i] else bits
-        code[i] = (code[i] & keep) | i32(i32(i32(bits >> (spare & 31)) & mask) << (place & 31))
+            value = rows[k][i]
+            own_lit = u8(own_lit | u8(0x80 >> k)) if value > middle[i] else own_lit
+            own_weak = u8(own_weak | u8(0x80 >> k)) if (value > lower[i]) & (value <= upper[i]) else own_weak
+        lit[i], weak[i] = own_lit, own_weak
+
+
+@kernel
+def _add_bits(lit: Array, weak: Array, count: int, shift: int, fresh: bool, code: Array) -> None:
+    """Gray bits gather in the low half of `code`, and whether each is in doubt in the high half."""
+    # Multiplying keeps the lanes at 32 bits, where numba's shifts by a variable would widen them.
+    mask, place, keep = i32(0xFF00 >> count & 0xFF), i32(1 << shift + count), i32(0 if fresh else -1)
+    for i in range(len(code)):
+        own_lit, own_weak = i32(i32(lit[i] & mask) * place), i32(i32(weak[i] & mask) * place)
+        code[i] = i32(code[i] & keep) | i32(own_lit >> 8) | i32(own_weak << 8)
 
 
 @kernel
@@ -231,9 +254,7 @@ def _unit_phasor(cos: Array, sin: Array, unit_cos: Array, unit_sin: Array) -> No
 
 
 @kernel
-def _gray_turns(
-    code: Array, level: Array, amplitude: Array, doubt: Array, turns: Array, status: Array
-) -> None:
+def _gray_turns(code: Array, level: Array, amplitude: Array, doubt: Array, turns: Array, status: Array) -> None:
     """A bit may be in doubt only if it changes at one of the two edges of the pixel's own cell."""
     last, wrap_bit = i32((1 << level[0].bits) - 1), level[0].wrap_bit
     cell_turns, origin = f32(1) / f32(last + 1), level[0].origin_turns
@@ -256,13 +277,18 @@ def _read_gray(frames: Array, row: int, level: Array, mean: Array, amplitude: Ar
     first, bits, frames_per_bit = level[0].source, level[0].bits, level[0].frames_per_bit
     last = first + bits * frames_per_bit - 1
     doubt, code = scratch[_DOUBT], scratch[_CODE].view(np.int32)
+    width = len(code)
+    lower, upper = scratch[_LOWER].view(frames.dtype)[:width], scratch[_UPPER].view(frames.dtype)[:width]
+    middle = scratch[_TURNS].view(frames.dtype)[:width]
     for start in range(first, last + 1, GROUP):
-        _raise_doubt(_eight_rows(frames, row, start, last), start == first, mean, amplitude, doubt)
+        _widen_range(_eight_rows(frames, row, start, last), start == first, lower, upper)
+    _set_thresholds(mean, amplitude, doubt, lower, middle, upper)
     if frames_per_bit == 1:
+        lit, weak = scratch[_WEIGHT_A].view(np.uint8)[:width], scratch[_WEIGHT_B].view(np.uint8)[:width]
         for start in range(first, last + 1, GROUP):
             count = min(GROUP, last + 1 - start)
-            rows = _eight_rows(frames, row, start, last)
-            _add_bits(rows, count, last + 1 - start - count, start == first, mean, doubt, code)
+            _compare_bits(_eight_rows(frames, row, start, last), lower, middle, upper, lit, weak)
+            _add_bits(lit, weak, count, last + 1 - start - count, start == first, code)
     else:
         weight_a, weight_b = scratch[_WEIGHT_A], scratch[_WEIGHT_B]
         for i in range(len(code)):
@@ -303,9 +329,7 @@ def _unwrap(turns: Array, period: np.float32, limit: np.float32, position: Array
 
 
 @kernel
-def _fuse(
-    turns: Array, variance: Array, period: np.float32, position: Array, fused: Array, status: Array
-) -> None:
+def _fuse(turns: Array, variance: Array, period: np.float32, position: Array, fused: Array, status: Array) -> None:
     """Average in one more period, by inverse variance."""
     frequency = f32(1) / period
     for i in range(len(position)):
@@ -318,9 +342,7 @@ def _fuse(
 
 
 @kernel
-def _finish(
-    variance: Array, verdicts: Array, settings: Array, position: Array, sigma: Array, status: Array
-) -> None:
+def _finish(variance: Array, verdicts: Array, settings: Array, position: Array, sigma: Array, status: Array) -> None:
     centre, half = (settings[0].extent - f32(1)) * f32(0.5), settings[0].extent * f32(0.5)
     reach, repeat = half + settings[0].range_margin, settings[0].repeat
     frequency = f32(1) / repeat if repeat else f32(0)
@@ -339,6 +361,14 @@ def _take_edges(edges: Array, row: int, mean: Array, amplitude: Array, status: A
     for i in range(len(status)):
         mean[i], amplitude[i] = edges[2, row, i], edges[3, row, i]
         status[i] = status[i] if status[i] else i32(edges[4, row, i])
+
+
+@kernel
+def _fetch_ahead(frames: Array, row: int, quarter: int) -> None:
+    """Start loading the next row of a quarter of the frames, to arrive while this one is worked on."""
+    if row + 1 < frames.shape[1]:
+        for frame in range(quarter, len(frames), 4):
+            prefetch(frames[frame, row + 1])
 
 
 @kernel
@@ -383,15 +413,18 @@ def decode_rows(
             noise = noise_image[row] if len(noise_image) else scratch[_NOISE]
             if not len(noise_image):
                 _model_noise(own_mean, settings, noise)
+            if index == 0:
+                _fetch_ahead(frames, row, 0)
             _phase_turns(cos, sin, turns)
-            _judge_fringes(
-                own_mean, cos, sin, peak, noise, fit.noise_gain, settings, own_amplitude, variance, status
-            )
+            if index == 0:
+                _fetch_ahead(frames, row, 1)
+            _judge_fringes(own_mean, cos, sin, peak, noise, fit.noise_gain, settings, own_amplitude, variance, status)
             if fit.has_ripple:
                 _remove_ripple(ripples[index], turns, variance)
         if settings[0].black_frame >= 0:
             _judge_reflection(frames[settings[0].black_frame, row], mean, amplitude, status)
 
+        _fetch_ahead(frames, row, 2)
         variance = scratch[SHARED_ROWS + 3]
         for index in range(len(levels)):
             level, turns = levels[index], scratch[_TURNS]
@@ -405,13 +438,12 @@ def decode_rows(
                 turns = scratch[SHARED_ROWS + ROWS_A_FIT * level.source + 2]
             else:
                 for part in range(len(fits)):
-                    _scale_into(
-                        scratch[SHARED_ROWS + ROWS_A_FIT * part + 2], beats[index, part], part == 0, turns
-                    )
+                    _scale_into(scratch[SHARED_ROWS + ROWS_A_FIT * part + 2], beats[index, part], part == 0, turns)
             if index:
                 _unwrap(turns, level.period, level.limit_turns, position, status)
             else:
                 _start_unwrapping(turns, level.period, (settings[0].extent - f32(1)) * f32(0.5), position)
+        _fetch_ahead(frames, row, 3)
         for index in range(1, settings[0].fused_count):
             own = SHARED_ROWS + ROWS_A_FIT * index
             _fuse(scratch[own + 2], scratch[own + 3], fits[index].period, position, variance, status)

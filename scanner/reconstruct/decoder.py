@@ -12,7 +12,7 @@ from scanner.reconstruct.bands import announcing_compilation, for_bands
 from scanner.reconstruct.buffers import Buffers
 from scanner.reconstruct.diagnosis import diagnose
 from scanner.reconstruct.plan import plan_sequence
-from scanner.reconstruct.reading import AMPLITUDE, MAP_COUNT, MEAN, POSITION, SIGMA, Reading, checked_frames
+from scanner.reconstruct.reading import AMPLITUDE, MEAN, POSITION, SIGMA, Reading, checked_frames
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +49,8 @@ class Decoder:
         channels = [AXES.index(axis) for axis in self._sequence.axes]
 
         def decode_band(top: int, bottom: int) -> None:
-            maps = self._buffers.empty((len(channels), MAP_COUNT, bottom - top, width), np.float32)
-            verdicts = self._buffers.empty((len(channels), bottom - top, width), np.uint8)
-            reading.decode(top, bottom - top, maps, verdicts)
+            maps, verdicts, scratch = reading.workspace(bottom - top)
+            reading.decode(top, bottom - top, maps, verdicts, scratch)
             status[top:bottom] = np.where(verdicts[0], verdicts[0], verdicts[-1])
             measured = status[top:bottom] == 0
             for own, channel in zip(maps, channels, strict=True):

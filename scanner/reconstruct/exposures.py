@@ -4,38 +4,32 @@ import numpy as np
 
 from scanner.arrays import Array
 from scanner.compiled import kernel
-from scanner.patterns.sequence import PhaseBlock, PlainBlock, Sequence
+from scanner.patterns.sequence import Block, PhaseBlock, PlainBlock, Sequence
 from scanner.reconstruct.survey import Survey
 
 f32 = np.float32
 
 
-def fuse_exposures(
-    frames: Array, top: int, sequence: Sequence, survey: Survey, fused: Array, noise: Array
-) -> None:
+def fuse_exposures(frames: Array, top: int, sequence: Sequence, survey: Survey, fused: Array, noise: Array) -> None:
     """Fill `fused` (patterns, rows, W) and its variance `noise` (rows, W) from the rows at `top`.
 
     Each pixel is the inverse-variance mean of its unsaturated exposures, scaled to the longest. Where all are
     saturated it is the shortest, and its variance is negative.
     """
     located = sequence.located_blocks()
-    judged = [(first, block) for first, block in located if isinstance(block, PhaseBlock)] or [
+    judged: list[tuple[int, Block]] = [(first, block) for first, block in located if isinstance(block, PhaseBlock)] or [
         (first, block) for first, block in located if block != PlainBlock(kind="skip")
     ]
     indices = np.array([first + k for first, block in judged for k in range(block.frame_count)])
     relative = np.array(sequence.exposures_ms, dtype=np.float32) / f32(max(sequence.exposures_ms))
     model, clipping = survey.noise, survey.clipping
-    values = np.array(
-        [model.dark_variance, model.gain, model.least_variance, clipping.level], dtype=np.float32
-    )
+    values = np.array([model.dark_variance, model.gain, model.least_variance, clipping.level], dtype=np.float32)
     scratch = np.empty((len(relative) + 3, frames.shape[2]), dtype=np.float32)
     _fuse_rows(frames, top, indices, relative, int(relative.argmin()), values, scratch, fused, noise)
 
 
 @kernel
-def _weigh(
-    mean: Array, peak: Array, exposure: np.float32, values: Array, weight: Array, total: Array
-) -> None:
+def _weigh(mean: Array, peak: Array, exposure: np.float32, values: Array, weight: Array, total: Array) -> None:
     dark, gain, least, clip_level = values[0], values[1], values[2], values[3]
     for i in range(len(weight)):
         weight[i] = exposure / max(dark + gain * mean[i], least) if peak[i] < clip_level else f32(0)

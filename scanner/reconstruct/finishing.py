@@ -26,9 +26,7 @@ def finish(cloud: Cloud, filters: Filters, rays: RayTable, focal_px: float, prog
     if filters.smooth_px:
         _smooth(cloud, filters.smooth_px, focal_px, progress)
     if filters.fill_holes_px:
-        _fill_holes(
-            cloud.xyz, cloud.sigma, cloud.status, rays.rows, rays.step, filters.fill_holes_px, focal_px
-        )
+        _fill_holes(cloud.xyz, cloud.sigma, cloud.status, rays.rows, rays.step, filters.fill_holes_px, focal_px)
     limits = [(2, *filters.depth_range_mm)] if filters.depth_range_mm else []
     if filters.box_mm:
         limits += [(axis, filters.box_mm[2 * axis], filters.box_mm[2 * axis + 1]) for axis in range(3)]
@@ -42,9 +40,7 @@ def _smooth(cloud: Cloud, smooth_px: float, focal_px: float, progress: Progress)
     for step in ((1, 0), (0, 1)):
         inverse = 1 / cloud.xyz[..., 2]
 
-        def smooth_band(
-            top: int, bottom: int, inverse: Array = inverse, step: tuple[int, int] = step
-        ) -> None:
+        def smooth_band(top: int, bottom: int, inverse: Array = inverse, step: tuple[int, int] = step) -> None:
             _smooth_rows(inverse, cloud.sigma, weights, *step, focal_px, top, bottom, cloud.xyz)
 
         for_bands(len(inverse), smooth_band, "Smoothing", progress)
@@ -80,10 +76,7 @@ def _smooth_rows(
                     inverse[row - rows, column - columns] - own,
                     inverse[row + rows, column + columns] - own,
                 )
-                if not (
-                    abs(a + b) < 2 * tolerance
-                    and abs(a) < tolerance + 3 * _STEEPEST_SLOPE * k * own / focal_px
-                ):
+                if not (abs(a + b) < 2 * tolerance and abs(a) < tolerance + 3 * _STEEPEST_SLOPE * k * own / focal_px):
                     break
                 shift, total = shift + weights[k] * (a + b), total + 2 * weights[k]
             for axis in range(3):
@@ -101,12 +94,7 @@ def _bridge(
         rows, columns = k * down, k * right
         if not before and row >= rows and column >= columns and status[row - rows, column - columns] == 0:
             before = k
-        if (
-            not after
-            and row + rows < height
-            and column + columns < width
-            and status[row + rows, column + columns] == 0
-        ):
+        if not after and row + rows < height and column + columns < width and status[row + rows, column + columns] == 0:
             after = k
     span = before + after
     if not before or not after or span - 1 > widest:

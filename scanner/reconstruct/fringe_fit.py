@@ -42,9 +42,11 @@ class FringeFit:
     def fills_the_circle(self) -> bool:
         return abs(abs(self.block.shift_deg) * self.block.steps - 360) < 0.1
 
-    def phasors(self, frames: Array) -> Array:
-        """A, B cos and B sin, stacked, for a small sample of one pass's frames."""
-        own = frames[self.frames]
-        return np.asarray(self.weights.astype(np.float32) @ own.reshape(len(own), -1)).reshape(
-            3, *own.shape[1:]
-        )
+    # Both use einsum, as BLAS would leave its threads spinning on the cores that the kernels need next.
+    def phasors(self, own_frames: Array) -> Array:
+        """A, B cos and B sin, stacked, for a small sample of this block's frames."""
+        return np.asarray(np.einsum("ij,j...->i...", self.weights.astype(np.float32), own_frames))
+
+    def sinusoid(self, phasors: Array) -> Array:
+        """The frames that `phasors` predict."""
+        return np.asarray(np.einsum("ij,j...->i...", self.design.astype(np.float32), phasors))

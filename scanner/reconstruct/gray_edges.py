@@ -39,9 +39,7 @@ def read_gray_edges(
     references = np.array([at + k for at, b in shown for k in range(b.frame_count)])
     model = survey.noise
     stray_level = 0.0 if block.inverse else _STRAY_SHARE * survey.bright_level
-    values = np.array(
-        [model.dark_variance, model.gain, model.least_variance, survey.clipping.level, stray_level]
-    )
+    values = np.array([model.dark_variance, model.gain, model.least_variance, survey.clipping.level, stray_level])
     cells, doubts = np.empty((2, height, width), dtype=np.uint16)
     sums = np.zeros((-(-height // _TILE_PX), -(-width // _TILE_PX), block.bits + 1, 2))
 
@@ -105,15 +103,9 @@ def _find_levels(
                 low[i], high[i] = min(low[i], f32(source[i])), max(high[i], f32(source[i]))
         for i in range(width):
             middle, amplitude = (high[i] + low[i]) / 2, (high[i] - low[i]) / 2
-            noise = (
-                abs(noise_image[row, i])
-                if len(noise_image)
-                else max(values[0] + values[1] * middle, values[2])
-            )
+            noise = abs(noise_image[row, i]) if len(noise_image) else max(values[0] + values[1] * middle, values[2])
             cause = _SATURATED if high[i] >= values[3] else _SHADOWED
-            least = min(
-                max(values[4], _LEAST_SNR * np.sqrt(noise)), _LEAST_SNR_IN_STRAY_LIGHT * np.sqrt(noise)
-            )
+            least = min(max(values[4], _LEAST_SNR * np.sqrt(noise)), _LEAST_SNR_IN_STRAY_LIGHT * np.sqrt(noise))
             result[STATUS, row, i] = 0 if amplitude >= least else cause
             result[VARIANCE, row, i], low[i], high[i] = np.sqrt(noise), middle, amplitude
 
@@ -252,9 +244,7 @@ def _place(edges: Array, bounds: Array, begin: int, end: int, placed: Array) -> 
                 # Besides noise: a tenth of a camera pixel in each edge, and the curve between them.
                 edge_variance = (edges[left, 2] + edges[left + 1, 2]) / 2 + 0.1**2
                 beyond = max(0.0, abs(share - 0.5) - 0.5)
-                variance = min(
-                    variance, (rise / span) ** 2 * edge_variance + (rise * (0.02 + 0.2 * beyond)) ** 2
-                )
+                variance = min(variance, (rise / span) ** 2 * edge_variance + (rise * (0.02 + 0.2 * beyond)) ** 2)
             elif rise == 0 and span < 2.5 and 0 <= share <= 1:  # noise crossed one edge twice
                 position, variance = edges[left, 1], variance / 4
         placed[i, 0], placed[i, 1] = position, variance

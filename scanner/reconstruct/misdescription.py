@@ -9,7 +9,7 @@ from scanner.arrays import Array
 from scanner.cloud import Status
 from scanner.patterns.sequence import GrayBlock, PhaseBlock, Sequence
 from scanner.reconstruct.buffers import Buffers
-from scanner.reconstruct.reading import MAP_COUNT, POSITION, Reading
+from scanner.reconstruct.reading import POSITION, Reading
 from scanner.reconstruct.sampling import sample_patches
 
 _PATCH_COUNT, _PATCH_PX = 48, 32
@@ -35,9 +35,7 @@ def find_misdescription(reading: Reading) -> tuple[str | None, float]:
     for cause, described, order in _mistakes(sequence):
         reordered = np.ascontiguousarray(passes[:, order]).reshape(patches.shape)
         other_bad, other_residual = _faults(reading, described, reordered, well_lit)
-        agrees = (
-            bad > max(_WORTH_EXPLAINING, _FAR_BETTER * other_bad) and other_residual < 1.5 * residual + 1e-3
-        )
+        agrees = bad > max(_WORTH_EXPLAINING, _FAR_BETTER * other_bad) and other_residual < 1.5 * residual + 1e-3
         fits = residual > max(0.01, _FAR_BETTER * other_residual) and other_bad < bad + 0.005
         if (agrees or fits) and other_bad + other_residual < 0.9 * best_score:
             best_cause, best_score = cause, other_bad + other_residual
@@ -50,9 +48,8 @@ def _faults(reading: Reading, sequence: Sequence, patches: Array, well_lit: Arra
     # Noise measured on frames in the wrong order may be far too high, and would put good pixels in shadow.
     survey = replace(reading.survey, noise=replace(reading.survey.noise, dark_variance=0.0, gain=0.0))
     trial = Reading(mosaic, sequence, Buffers(), remove_ripple=False, survey=survey)
-    maps = np.empty((len(trial.plans), MAP_COUNT, *mosaic.shape[1:]), dtype=np.float32)
-    status = np.empty((len(trial.plans), *mosaic.shape[1:]), dtype=np.uint8)
-    trial.decode(0, mosaic.shape[1], maps, status)
+    maps, status, scratch = trial.workspace(mosaic.shape[1])
+    trial.decode(0, mosaic.shape[1], maps, status, scratch)
     bad = np.zeros(well_lit.shape, dtype=bool)
     judged = well_lit & (status != Status.SATURATED).all(axis=0).reshape(well_lit.shape)
     residual = 0.0
@@ -65,7 +62,7 @@ def _faults(reading: Reading, sequence: Sequence, patches: Array, well_lit: Arra
         for fit in plan.fits:
             own = patches[:, judged][:, ::8].astype(np.float32)
             if own.size and fit.block.steps > 3:
-                left = own[fit.frames] - fit.design @ fit.phasors(own)
+                left = own[fit.frames] - fit.sinusoid(fit.phasors(own[fit.frames]))
                 residual += float(np.median(left.var(axis=0) / (own[fit.frames].var(axis=0) + 1e-9)))
     return (float(bad[judged].mean()) if judged.any() else 0.0), residual
 
@@ -77,9 +74,7 @@ def _mistakes(sequence: Sequence) -> Iterator[tuple[str, Sequence, list[int]]]:
 
     def with_fringes(sign: int, turn_deg: float) -> Sequence:
         blocks = [
-            block.model_copy(
-                update={"shift_deg": sign * block.shift_deg, "start_deg": block.start_deg + turn_deg}
-            )
+            block.model_copy(update={"shift_deg": sign * block.shift_deg, "start_deg": block.start_deg + turn_deg})
             if isinstance(block, PhaseBlock)
             else block
             for block in sequence.blocks
@@ -103,8 +98,8 @@ def _mistakes(sequence: Sequence) -> Iterator[tuple[str, Sequence, list[int]]]:
             ):
                 yield cause, sequence, [*order[:first], *own.ravel().tolist(), *order[end:]]
     yield "the frames are in reverse order. List them from the last.", sequence, order[::-1]
-    for start in (0, 1):
-        as_text = np.argsort(sorted(order, key=lambda index: str(index + start))).tolist()
+    for first_number in (0, 1):
+        as_text = np.argsort(sorted(order, key=lambda index: str(index + first_number))).tolist()
         yield "the frames are in text order, with 10 before 2. List them by number.", sequence, as_text
     late = "each frame shows the pattern before its own. Allow for the projector's latency and scan again."
     yield late, sequence, [*order[1:], 0]

@@ -64,7 +64,7 @@ def fringe_noise(patches: Array, phasors: Array, fit: FringeFit, clipped: Array)
     lit &= whole & (spread.mean(axis=1) < 1e18)
     variance, misfit = spatial, 1.0
     if fit.block.steps > 3 and lit.any():
-        residual = patches[:, 1] - np.tensordot(fit.design.astype(np.float32), phasors[:, 1], 1)
+        residual = patches[:, 1] - fit.sinusoid(phasors[:, 1])
         temporal = np.einsum("ijk,ijk->j", residual, residual) / ((fit.block.steps - 3) * patches.shape[3])
         bright = lit & (brightness >= 0.5 * brightness[lit].mean())
         ratios = np.sort(temporal[bright] / (spatial[bright] + 1e-12))

@@ -25,9 +25,7 @@ class Filters:
             raise InputError(f"The largest sigma is {self.max_sigma_mm} mm; give a positive number.")
         for name, limits in (("depth range", self.depth_range_mm), ("box", self.box_mm)):
             if limits and not all(low < high for low, high in zip(limits[::2], limits[1::2], strict=True)):
-                raise InputError(
-                    f"The {name} {limits} holds nothing; give each lower limit before its upper."
-                )
+                raise InputError(f"The {name} {limits} holds nothing; give each lower limit before its upper.")
         if not (math.isfinite(self.smooth_px) and 0 <= self.smooth_px <= 10):
             raise InputError(f"Smoothing of {self.smooth_px} pixels is not possible; give 0 to 10.")
         if not 0 <= self.fill_holes_px <= 200:
@@ -36,6 +34,4 @@ class Filters:
     @staticmethod
     def raw() -> "Filters":
         """Every filter off. Shadowed, saturated, out-of-range and inconsistent pixels still give no point."""
-        return Filters(
-            remove_ripple=False, remove_flying=False, remove_floating=False, flag_albedo_edges=False
-        )
+        return Filters(remove_ripple=False, remove_flying=False, remove_floating=False, flag_albedo_edges=False)

@@ -116,9 +116,7 @@ def _needed_snr(coarse: Level, fine: Level, fits: list[FringeFit]) -> float:
         if isinstance(fit, FringeFit)
     )
     cells_px = sum(level.gray.cell for level in (coarse, fine) if level.gray)
-    return float(
-        _SAFE_SIGMAS * np.sqrt(variance_px2) / max(fine.period_px - cells_px, 0.3 * fine.period_px) * 2
-    )
+    return float(_SAFE_SIGMAS * np.sqrt(variance_px2) / max(fine.period_px - cells_px, 0.3 * fine.period_px) * 2)
 
 
 def _gray_risk(coarse: Level, fine: Level) -> float:
@@ -163,9 +161,7 @@ def _assemble(axis: Axis, extent_px: int, fits: list[FringeFit], chain: list[Lev
     needed = [_needed_snr(coarse, fine, fits) for coarse, fine in steps]
     needed += [_GRAY_SNR for level in chain if level.gray]
     carriers = {level.gray.carrier for level in chain if level.gray}
-    fused = [
-        fit for fit in fits if chain[-1].beat and fit.block.period <= _FUSED_PERIODS * chain[-1].period_px
-    ]
+    fused = [fit for fit in fits if chain[-1].beat and fit.block.period <= _FUSED_PERIODS * chain[-1].period_px]
     counts_gray = any(level.gray and not level.by_edges for level in chain)
     used = [
         index

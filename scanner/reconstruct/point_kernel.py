@@ -10,6 +10,7 @@ import numpy as np
 from scanner.arrays import Array
 from scanner.cloud import Status
 from scanner.compiled import kernel
+from scanner.reconstruct.memory import finish_streaming, stream
 
 f32, i32, u8 = np.float32, np.int32, np.uint8
 
@@ -30,7 +31,7 @@ GEOMETRY = np.dtype(
 )
 REACH = 2  # rows and columns of neighbours that a pixel is judged by
 VALID, JOINS_LEFT, JOINS_UP = 1, 2, 4  # the bits of the links image
-_RAY_X, _RAY_Y, _VANISHING_X, _VANISHING_Y, _INVERSE_DZ, _S, _SIGMA_S, _PADDED, SCRATCH_ROWS = range(9)
+_RAY_X, _RAY_Y, _VANISHING_X, _VANISHING_Y, _INVERSE_DZ, _S, _SIGMA_S, _PADDED, _SIGMA, SCRATCH_ROWS = range(10)
 
 _OUT_OF_RANGE, _FLYING = u8(Status.OUT_OF_RANGE), u8(Status.FLYING)
 _NAN = f32(np.nan)
@@ -74,9 +75,7 @@ def _judge_neighbours(
         across = _in_line(up, down, bend, jump) | _in_line(up, up_1[i] - up_2[i], bend, jump)
         across |= _in_line(down, down_2[i] - down_1[i], bend, jump)
         status[i] = status[i] if (along & across) | keep_all | (status[i] != 0) else _FLYING
-        links[i] = (u8(JOINS_LEFT) if abs(left) < jump else u8(0)) | (
-            u8(JOINS_UP) if abs(up) < jump else u8(0)
-        )
+        links[i] = (u8(JOINS_LEFT) if abs(left) < jump else u8(0)) | (u8(JOINS_UP) if abs(up) < jump else u8(0))
 
 
 @kernel
@@ -86,9 +85,7 @@ def _gentler(a: np.float32, b: np.float32) -> np.float32:
 
 
 @kernel
-def _add_edge_bias(
-    positions: Array, means: Array, row: int, padded: Array, sigma: Array, sigma_s: Array
-) -> None:
+def _add_edge_bias(positions: Array, means: Array, row: int, padded: Array, sigma: Array, sigma_s: Array) -> None:
     """Blur mixes neighbours by brightness, moving x by about blur^2 grad(ln brightness) . grad(x)."""
     x_up, x_down = positions[row - 1], positions[row + 1]
     mean_up, mean, mean_down = means[row - 1], means[row], means[row + 1]
@@ -147,9 +144,7 @@ def _solve_one_axis(position: Array, sigma: Array, geometry: Array, scratch: Arr
             x, y = vanishing_x[i] + s[i] * along_x, vanishing_y[i] + s[i] * along_y
             r2, dr2 = x * x + y * y, f32(2) * (x * along_x + y * along_y)
             scale = f32(1) + r2 * (k1 + r2 * (k2 + r2 * k3)) + f32(2) * (p1 * y + p2 * x)
-            dscale = dr2 * (k1 + r2 * (f32(2) * k2 + r2 * f32(3) * k3)) + f32(2) * (
-                p1 * along_y + p2 * along_x
-            )
+            dscale = dr2 * (k1 + r2 * (f32(2) * k2 + r2 * f32(3) * k3)) + f32(2) * (p1 * along_y + p2 * along_x)
             miss = x * scale + p2 * r2 - (position[i] - centre) * unit
             inverse_slope = f32(1) / (along_x * scale + x * dscale + p2 * dr2)
             s[i] -= miss * inverse_slope
@@ -179,9 +174,7 @@ def _solve_both_axes(
     )
     for i in range(len(position)):
         along_x, along_y = tx - tz * vanishing_x[i], ty - tz * vanishing_y[i]
-        reach = ((position[i] - cx) / fx - vanishing_x[i]) * along_x + (
-            (other[i] - cy) / fy - vanishing_y[i]
-        ) * along_y
+        reach = ((position[i] - cx) / fx - vanishing_x[i]) * along_x + ((other[i] - cy) / fy - vanishing_y[i]) * along_y
         s[i] = reach / (along_x * along_x + along_y * along_y)
     for _ in range(g.newton_steps + 1):
         for i in range(len(position)):
@@ -189,9 +182,7 @@ def _solve_both_axes(
             x, y = vanishing_x[i] + s[i] * along_x, vanishing_y[i] + s[i] * along_y
             r2, dr2 = x * x + y * y, f32(2) * (x * along_x + y * along_y)
             scale = f32(1) + r2 * (k1 + r2 * (k2 + r2 * k3)) + f32(2) * (p1 * y + p2 * x)
-            dscale = dr2 * (k1 + r2 * (f32(2) * k2 + r2 * f32(3) * k3)) + f32(2) * (
-                p1 * along_y + p2 * along_x
-            )
+            dscale = dr2 * (k1 + r2 * (f32(2) * k2 + r2 * f32(3) * k3)) + f32(2) * (p1 * along_y + p2 * along_x)
             miss_x = fx * (x * scale + p2 * r2) + cx - position[i]
             miss_y = fy * (y * scale + p1 * r2) + cy - other[i]
             slope_x = fx * (along_x * scale + x * dscale + p2 * dr2)
@@ -200,16 +191,12 @@ def _solve_both_axes(
             inverse = f32(1) / (weight_x * slope_x * slope_x + weight_y * slope_y * slope_y)
             s[i] -= (weight_x * slope_x * miss_x + weight_y * slope_y * miss_y) * inverse
             sigma_s[i] = np.sqrt(weight_x * weight_y * inverse)
-            distance = abs(miss_x * slope_y - miss_y * slope_x) / np.sqrt(
-                slope_x * slope_x + slope_y * slope_y
-            )
+            distance = abs(miss_x * slope_y - miss_y * slope_x) / np.sqrt(slope_x * slope_x + slope_y * slope_y)
             misses[i] = distance - f32(3) * (sigma[i] + other_sigma[i])
 
 
 @kernel
-def _write_points(
-    geometry: Array, scratch: Array, xyz: Array, sigma: Array, status: Array, links: Array
-) -> None:
+def _write_points(geometry: Array, scratch: Array, xyz: Array, sigma: Array, status: Array, links: Array) -> None:
     g = geometry[0]
     tx, ty, tz = g.translation[0], g.translation[1], g.translation[2]
     fold_radius2, lowest, highest = g.fold_radius2, g.across[0], g.across[1]
@@ -251,6 +238,7 @@ def make_points(
     flag_albedo_edges: bool,
     texture_gain: np.float32,
     scratch: Array,
+    row_xyz: Array,
     xyz: Array,
     sigma: Array,
     texture: Array,
@@ -265,7 +253,7 @@ def make_points(
     """
     positions, sigmas, means = maps[lead, 0], maps[lead, 1], maps[lead, 2]
     width = status.shape[1]
-    padded = scratch[_PADDED]
+    padded, row_sigma = scratch[_PADDED], scratch[_SIGMA][:width]
     padded[0] = padded[1] = padded[width + 2] = padded[width + 3] = _NAN
     for out in range(count):
         row, at = top + out, above + out
@@ -277,9 +265,7 @@ def make_points(
             level = mean[i] * texture_gain + f32(0.5)
             level = level if level > 0 else f32(0)
             own_texture[i] = i32(level if level < f32(255) else f32(255))
-        _judge_neighbours(
-            positions, at, padded, own_sigma, geometry[0].pixel_px, remove_flying, own_status, links[row]
-        )
+        _judge_neighbours(positions, at, padded, own_sigma, geometry[0].pixel_px, remove_flying, own_status, links[row])
         coarse = row // ray_step
         _trace_lines(rays[coarse], rays[coarse + 1], f32(row % ray_step / ray_step), geometry, scratch)
         if len(maps) == 1:
@@ -289,4 +275,7 @@ def make_points(
             _solve_both_axes(position, own_sigma, other[0, at], other[1, at], geometry, scratch, misses[row])
         if flag_albedo_edges:
             _add_edge_bias(positions, means, at, padded, own_sigma, scratch[_SIGMA_S])
-        _write_points(geometry, scratch, xyz[row], sigma[row], own_status, links[row])
+        _write_points(geometry, scratch, row_xyz, row_sigma, own_status, links[row])
+        stream(row_xyz, xyz[row])
+        stream(row_sigma, sigma[row])
+    finish_streaming()

@@ -33,9 +33,7 @@ def checked_frames(frames: Array, sequence: Sequence) -> Array:
     if frames.ndim == 4 and frames.shape[3] in (3, 4):
         frames = frames[..., :3].mean(axis=3, dtype=np.float32).round().astype(frames.dtype)
     if frames.ndim != 3 or frames.dtype.kind not in "buif" or 0 in frames.shape[1:]:
-        raise InputError(
-            f"The frames have shape {frames.shape}. Give one (frames, height, width) array of numbers."
-        )
+        raise InputError(f"The frames have shape {frames.shape}. Give one (frames, height, width) array of numbers.")
     if len(frames) != sequence.frame_count:
         raise InputError(
             f"There are {len(frames)} frames, but the sequence describes {sequence.frame_count}. "
@@ -82,9 +80,7 @@ class Reading:
             ripples = ripple_tables(fits, patches, usable)
         ripple_of = dict(zip(fits, ripples, strict=True))
         self._axes = [
-            AxisDecoder(
-                sequence, plan, self._pass_survey, [ripple_of[fit] for fit in plan.fits], remove_ripple
-            )
+            AxisDecoder(sequence, plan, self._pass_survey, [ripple_of[fit] for fit in plan.fits], remove_ripple)
             for plan in self.plans
         ]
         self._whole_pass = (frames, _NO_IMAGE) if not self._is_hdr else None
@@ -96,13 +92,22 @@ class Reading:
     def _is_hdr(self) -> bool:
         return self.sequence.exposure_count > 1
 
-    def decode(self, top: int, count: int, maps: Array, status: Array) -> None:
-        """Decode `count` rows from `top` into maps (axes, MAP_COUNT, rows, W) and status (axes, rows, W)."""
+    def workspace(self, rows: int) -> tuple[Array, Array, Array]:
+        """What `decode` writes to: maps (axes, MAP_COUNT, rows, W), status (axes, rows, W) and scratch."""
+        axes, width, empty = len(self._axes), self.frames.shape[2], self._buffers.empty
+        scratch = empty((max(axis.scratch_rows for axis in self._axes), width), np.float32)
+        return (
+            empty((axes, MAP_COUNT, rows, width), np.float32),
+            empty((axes, rows, width), np.uint8),
+            scratch,
+        )
+
+    def decode(self, top: int, count: int, maps: Array, status: Array, scratch: Array) -> None:
+        """Decode `count` rows from `top` into the first rows of a workspace."""
         (frames, noise), row = (
             (self._whole_pass, top) if self._whole_pass else (self._fused(self.frames, top, count), 0)
         )
         for index, axis in enumerate(self._axes):
-            scratch = self._buffers.empty((axis.scratch_rows, frames.shape[2]), np.float32)
             edges = self._edge_images[index]
             decode_rows(frames, row, noise, edges, *axis.tables, scratch, maps[index], count, status[index])
 
@@ -115,7 +120,7 @@ class Reading:
         if self._is_hdr:
             fused, noise = self._fused(patches.reshape(len(patches), shape[0], -1), 0, shape[0])
             patches, noise = fused.reshape(-1, *shape), noise.reshape(shape)
-        mean, cos, sin = fit.phasors(patches)
+        mean, cos, sin = fit.phasors(patches[fit.frames])
         if not self._is_hdr:
             clipping = self.survey.clipping
             clipped = (patches[fit.frames].max(axis=0) >= clipping.level) & (clipping.crest_limit == 0)

@@ -1,5 +1,6 @@
 """From frames to a cloud."""
 
+import threading
 from dataclasses import replace
 
 import numpy as np
@@ -18,7 +19,7 @@ from scanner.reconstruct.finishing import drop, finish
 from scanner.reconstruct.options import Filters
 from scanner.reconstruct.plan import plan_sequence
 from scanner.reconstruct.point_kernel import REACH, SCRATCH_ROWS, make_points
-from scanner.reconstruct.reading import AMPLITUDE, MAP_COUNT, MEAN, POSITION, Reading, checked_frames
+from scanner.reconstruct.reading import AMPLITUDE, POSITION, Reading, checked_frames
 from scanner.reconstruct.rig_fit import MIRRORED, drop_off_their_lines, is_mirrored
 from scanner.reconstruct.triangulation import RayTable, check_rig_fits, geometry_record, leading_axis
 
@@ -108,23 +109,27 @@ class Reconstructor:
         texture_gain = np.float32(_BRIGHT_TEXTURE / reading.survey.bright_level)
         options = (self._filters.remove_flying, self._filters.flag_albedo_edges, texture_gain)
 
+        own = threading.local()
+
         def measure_band(top: int, bottom: int) -> None:
             above = min(REACH, top)
             count = min(height, bottom + REACH) - top + above
-            maps = empty((len(axes), MAP_COUNT, BAND_ROWS + 2 * REACH, width), np.float32)
-            verdicts = empty((len(axes), BAND_ROWS + 2 * REACH, width), np.uint8)
-            scratch = empty((SCRATCH_ROWS, width + 16 - width % -16), np.float32)
-            reading.decode(top - above, count, maps, verdicts)
-            maps[self._lead, [POSITION, MEAN], count:] = np.nan
+            if not hasattr(own, "maps"):
+                own.maps, own.verdicts, own.scratch = reading.workspace(BAND_ROWS + 2 * REACH)
+                rows = empty((SCRATCH_ROWS + 3, width + 16 - width % -16), np.float32)
+                own.rows, own.row_xyz = rows[:SCRATCH_ROWS], rows[SCRATCH_ROWS:].reshape(-1)
+            maps, verdicts, scratch = own.maps, own.verdicts, (own.rows, own.row_xyz)
+            reading.decode(top - above, count, maps, verdicts, own.scratch)
+            maps[self._lead, :, count : count + REACH] = np.nan
+            if top == 0:
+                maps[self._lead, :, -REACH:] = np.nan
             band = (self._lead, above, bottom - top, top)
-            make_points(
-                maps, verdicts, *band, rays.rows, rays.step, self._geometry, *options, scratch, *outputs
-            )
+            make_points(maps, verdicts, *band, rays.rows, rays.step, self._geometry, *options, *scratch, *outputs)
             if cloud.projector is not None and cloud.modulation is not None:
-                own = maps[:, :, above : above + bottom - top]
-                cloud.modulation[top:bottom] = own[self._lead, AMPLITUDE]
+                wanted = maps[:, :, above : above + bottom - top]
+                cloud.modulation[top:bottom] = wanted[self._lead, AMPLITUDE]
                 for index, axis in enumerate(axes):
-                    cloud.projector[top:bottom, :, AXES.index(axis)] = own[index, POSITION]
+                    cloud.projector[top:bottom, :, AXES.index(axis)] = wanted[index, POSITION]
 
         for_bands(height, measure_band, "Reconstructing", progress)
         return cloud, links, misses

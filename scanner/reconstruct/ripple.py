@@ -62,7 +62,7 @@ def _triples(image: Array) -> Array:
 
 
 def _estimate(fit: FringeFit, patches: Array, usable: Array) -> Array | None:
-    _, cos, sin = fit.phasors(patches)
+    _, cos, sin = fit.phasors(patches[fit.frames])
     phases = _triples(np.where(usable, np.arctan2(sin, cos), np.float32(np.nan)))
     bend = phases[0] - 2 * phases[1] + phases[2]
     whole = np.isfinite(bend)

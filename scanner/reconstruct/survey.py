@@ -34,15 +34,13 @@ class Survey:
     misfit: float  # the fringes' residual variance over their noise, at the 85th centile: 1.7 if clean
 
 
-def survey_capture(
-    frames: Array, sequence: Sequence, fit: FringeFit | None, known: CameraNoise | None
-) -> Survey:
+def survey_capture(frames: Array, sequence: Sequence, fit: FringeFit | None, known: CameraNoise | None) -> Survey:
     """`fit` is the finest phase block, if there is one. `known` replaces the estimate of the noise."""
     for count in _PATCH_COUNTS:
         patches = _sample_passes(frames, sequence, fit, count)
         step, clipping = _levels(patches, frames.dtype)
         if fit:
-            phasors = np.tensordot(fit.weights.astype(np.float32), patches, 1)
+            phasors = fit.phasors(patches)
             clipped = patches.max(axis=0) >= clipping.level
             clipping = _excuse_touching(clipping, patches, phasors, clipped)
             samples = fringe_noise(patches, phasors, fit, clipped & (clipping.crest_limit == 0))
@@ -53,9 +51,7 @@ def survey_capture(
         if samples.lit_count >= _ENOUGH_LIT_PATCHES:
             break
     rounding = step**2 / 12
-    noise = (
-        NoiseModel(known.dark_variance, known.gain, rounding) if known else fit_noise_model(samples, rounding)
-    )
+    noise = NoiseModel(known.dark_variance, known.gain, rounding) if known else fit_noise_model(samples, rounding)
     brightest = np.sort(picture[0].max(axis=1))
     return Survey(clipping, noise, max(float(brightest[-1 - len(brightest) // 200]), step), samples.misfit)
 

@@ -55,9 +55,7 @@ def check_rig_fits(sequence: Sequence, rig: Rig) -> tuple[str, ...]:
             f"{sequence.width} x {sequence.height}. Use the rig of the scanner that took this capture."
         )
     if rig.baseline_mm == 0:
-        raise InputError(
-            "The rig has its projector at the camera's centre, so it cannot give depth. Calibrate it."
-        )
+        raise InputError("The rig has its projector at the camera's centre, so it cannot give depth. Calibrate it.")
     if rig.depth_axis in sequence.axes:
         return ()
     translation, forward = rig.projector_from_camera.translation, rig.projector_from_camera.rotation[:, 2]
@@ -78,9 +76,7 @@ def geometry_record(sequence: Sequence, rig: Rig) -> Array:
     lens, pose = rig.projector, rig.projector_from_camera
     order = [0, 1, 2] if leading_axis(sequence, rig) == "x" else [1, 0, 2]
     k1, k2, p1, p2, k3 = lens.distortion
-    pixels = np.stack(
-        np.meshgrid(*(np.linspace(0, n, 17) for n in (sequence.width, sequence.height))), axis=-1
-    )
+    pixels = np.stack(np.meshgrid(*(np.linspace(0, n, 17) for n in (sequence.width, sequence.height))), axis=-1)
     rays = lens.rays(pixels).reshape(-1, 3)
     across = rays[:, order[1]]
     margin = _UNCODED_MARGIN * np.ptp(across)
@@ -90,9 +86,7 @@ def geometry_record(sequence: Sequence, rig: Rig) -> Array:
     record["focal"], record["centre"] = np.array([[lens.fx, lens.fy], [lens.cx, lens.cy]])[:, order[:2]]
     record["radial"], record["tangential"] = (k1, k2, k3), np.array([p1, p2])[order[:2]]
     record["fold_radius2"] = min(lens.fold_radius**2, 1e30)
-    record["across"] = (
-        (across.min() - margin, across.max() + margin) if np.isfinite(margin) else (-1e30, 1e30)
-    )
+    record["across"] = (across.min() - margin, across.max() + margin) if np.isfinite(margin) else (-1e30, 1e30)
     record["newton_steps"] = _newton_steps(lens, np.hypot(rays[:, 0], rays[:, 1]))
     # How far the leading coordinate moves from one camera pixel to the next, on a surface that faces both.
     record["pixel_px"] = record["focal"][0, 0] / rig.camera.fx

@@ -21,9 +21,9 @@ def find_unsteadiness(reading: Reading) -> str | None:
     if np.count_nonzero(whole) < 4:
         return None
     patches = patches[:, :, whole].transpose(0, 2, 1, 3).reshape(len(patches), np.count_nonzero(whole), -1)
-    phasors = fit.phasors(patches)
+    phasors = fit.phasors(patches[fit.frames])
     amplitude = np.hypot(phasors[1], phasors[2])
-    fitted = np.tensordot(fit.design, phasors, 1)
+    fitted = fit.sinusoid(phasors)
     residual = (patches[fit.frames] - fitted) / amplitude  # (steps, patches, pixels)
 
     # Gamma and square waves leave the same profile over the fringe in every frame.
@@ -55,7 +55,5 @@ def find_unsteadiness(reading: Reading) -> str | None:
 def _periodic_mean(turns: Array, values: Array) -> Array:
     """The mean of `values` as a function of `turns`, at each of them."""
     bins = (turns * _PROFILE_BINS).astype(np.int64).ravel() % _PROFILE_BINS
-    means = np.bincount(bins, values.ravel(), _PROFILE_BINS) / np.maximum(
-        np.bincount(bins, None, _PROFILE_BINS), 1
-    )
+    means = np.bincount(bins, values.ravel(), _PROFILE_BINS) / np.maximum(np.bincount(bins, None, _PROFILE_BINS), 1)
     return np.asarray(np.interp(turns, (np.arange(_PROFILE_BINS) + 0.5) / _PROFILE_BINS, means, period=1))
