@@ -60,9 +60,7 @@ def system_libraries(component: str) -> Iterator[None]:
     except (ImportError, OSError) as error:
         named = re.search(r"(lib[\w.+-]+\.so[\d.]*): cannot open shared object", str(error))
         if named and named[1] in needs:
-            missing = {
-                name: package for name, package in needs.items() if name == named[1] or not _loads(name)
-            }
+            missing = {name: package for name, package in needs.items() if name == named[1] or not _loads(name)}
             raise _install(component, missing) from error
         advice = f"Install the package that holds {named[1]}." if named else "Install fringescan again."
         raise ScannerError(f"{component} cannot be loaded: {error}. {advice}") from error

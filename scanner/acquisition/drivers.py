@@ -42,9 +42,7 @@ def _open_camera(setup: Setup, bench: VirtualBench | None) -> Camera:
     return GenicamCamera(choose_camera(camera.producer, camera.serial), settings)
 
 
-def _open_projector(
-    setup: Setup, bench: VirtualBench | None, opened: ExitStack, usb_trace: Path | None
-) -> Projector:
+def _open_projector(setup: Setup, bench: VirtualBench | None, opened: ExitStack, usb_trace: Path | None) -> Projector:
     dmd = find_dmd(setup.projector.dmd)
     if setup.projector.driver.startswith("dlpc900"):
         return _open_dlpc900(setup, dmd, bench, opened, usb_trace)

@@ -69,9 +69,7 @@ def allowed_exposures_ms(
     else:
         if flicker_ms:
             ladder_ms = np.where(ladder_ms < flicker_ms, ladder_ms, ladder_ms // flicker_ms * flicker_ms)
-        ladder_ms = np.clip(
-            np.round(ladder_ms, 3), np.ceil(1000 * shortest_ms) / 1000, longest_ms // 1e-3 / 1000
-        )
+        ladder_ms = np.clip(np.round(ladder_ms, 3), np.ceil(1000 * shortest_ms) / 1000, longest_ms // 1e-3 / 1000)
     ladder_ms = np.unique(ladder_ms)
     if flicker_ms:
         steady = np.abs(np.sinc(ladder_ms / flicker_ms)) < _FLICKER_LEFT

@@ -23,7 +23,7 @@ class FrameFault(DeviceError):
 
     def __init__(self, kind: str, detail: str) -> None:
         super().__init__(f"{kind.capitalize()} frame: {detail}. {_ADVICE[kind]}")
-        self.kind = kind
+        self.kind, self.detail = kind, detail
 
 
 def check_next(frame: Frame, previous: Frame | None, place: str) -> None:

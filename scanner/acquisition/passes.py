@@ -11,6 +11,7 @@ from statistics import median
 import numpy as np
 
 from scanner.acquisition.faults import FrameFault, check_next, check_timestamps
+from scanner.acquisition.setup import TriggerSetup
 from scanner.acquisition.timing import FRAMES_DROPPED_IN_FREE_RUN
 from scanner.arrays import Array
 from scanner.devices.protocols import Camera, Frame, Projector, Timing, Trigger
@@ -18,7 +19,6 @@ from scanner.errors import DeviceError
 
 Tick = Callable[[], None]
 
-PATIENCE_S = 1.0  # how much later than planned a frame may come
 _SLICE_S = 0.02
 _SPARE_BUFFERS = 4  # so that an extra frame is seen, not lost
 _CONFIRM_AFTER_S = 0.1
@@ -61,6 +61,7 @@ class Stream:
     camera: Camera
     trigger: Trigger
     exposure_us: float
+    patience_s: float  # how much later than planned a frame may come
     _previous: Frame | None = None
 
     def start(self) -> None:
@@ -73,12 +74,10 @@ class Stream:
             if self.camera.fetch(0):
                 raise FrameFault("extra", f"one came before the trigger for {place}")
             self.camera.trigger()
-        timeout_s = 2 * (self.exposure_us + self.camera.info.readout_us) / 1e6 + PATIENCE_S
+        timeout_s = 2 * (self.exposure_us + self.camera.info.readout_us) / 1e6 + self.patience_s
         frame = wait_for_frame(self.camera, timeout_s, tick)
         if frame is None:
-            raise FrameFault(
-                "dropped" if self._previous else "no", f"{place} did not come in {timeout_s:.1f} s"
-            )
+            raise FrameFault("dropped" if self._previous else "no", f"{place} did not come in {timeout_s:.1f} s")
         if self.trigger is Trigger.SOFTWARE:
             check_next(frame, self._previous, place)
         self._previous = frame
@@ -99,6 +98,14 @@ class Stream:
         check_next(frame, None, place)
         return frame
 
+    def retried_frame(self, tick: Tick, retries: int) -> Frame:
+        for _ in range(retries):
+            try:
+                return self.fresh_frame(tick)
+            except FrameFault:
+                self.start()
+        return self.fresh_frame(tick)
+
 
 @dataclass(frozen=True)
 class Pass:
@@ -107,7 +114,7 @@ class Pass:
     pattern_count: int
     timing: Timing
     report: Callable[[int], None]  # takes the number of frames so far
-    trust_timestamps: bool = True
+    checks: TriggerSetup
 
     def triggered(self) -> list[Frame]:
         """The projector plays the patterns and triggers the camera."""
@@ -117,25 +124,24 @@ class Pass:
             self.report(len(frames))
 
         period_s = (self.timing.exposure_us + self.timing.dark_us) / 1e6
-        with finishing(self.camera.disarm):
+        with finishing(self.camera.disarm), finishing(self.projector.stop):
             self.camera.arm(Trigger.HARDWARE, self.pattern_count + _SPARE_BUFFERS)
             if self.camera.fetch(0):
                 raise FrameFault("stale", "one came before the first pattern")
             try:
-                self.projector.play()
+                self.projector.play(lambda *_: tick())
                 self._collect(frames, period_s, tick)
             except FrameFault:
                 self.projector.stop()  # if the projector knows why, its word comes first
                 raise
-            self.projector.stop()
-        if self.trust_timestamps:
+        if self.checks.check_timestamps:
             check_timestamps(frames, evenly=self.projector.even_pace)
         return frames
 
     def _collect(self, frames: list[Frame], period_s: float, tick: Tick) -> None:
         count = self.pattern_count
         while len(frames) < count:
-            frame = wait_for_frame(self.camera, 2 * period_s + PATIENCE_S, tick)
+            frame = wait_for_frame(self.camera, 2 * period_s + self.checks.timeout_s, tick)
             if frame is None:
                 raise FrameFault("dropped" if frames else "no", f"{len(frames)} of {count} came")
             check_next(frame, frames[-1] if frames else None, f"frame {len(frames) + 1} of {count}")
@@ -150,8 +156,8 @@ class Pass:
         def tick() -> None:
             self.report(len(frames))
 
-        stream = Stream(self.camera, trigger, self.timing.exposure_us)
-        with finishing(self.camera.disarm):
+        stream = Stream(self.camera, trigger, self.timing.exposure_us, self.checks.timeout_s)
+        with finishing(self.camera.disarm), finishing(self.projector.stop):
             stream.start()
             for index in range(self.pattern_count):
                 self.projector.show(index)
@@ -162,8 +168,7 @@ class Pass:
             listen_s = (self.timing.exposure_us + self.camera.info.readout_us) / 1e6 + _LISTEN_S
             if trigger is Trigger.SOFTWARE and wait_for_frame(self.camera, listen_s, tick):
                 raise FrameFault("extra", f"more than {self.pattern_count} came")
-            self.projector.stop()
-        if self.trust_timestamps:
+        if self.checks.check_timestamps:
             check_timestamps(frames, evenly=False)
         return frames
 

@@ -53,17 +53,19 @@ class Photographer:
         if len(exposures_ms) > 1 and not self.camera.info.sets_exposure:
             raise InputError(f"The exposure of {self.camera.info.name} cannot be set. Give only one.")
         limits = self.projector.limits(patterns)
-        timings = (
-            timing_for(1000 * time_ms, limits, self.camera_info, self.trigger) for time_ms in exposures_ms
-        )
+        timings = (timing_for(1000 * time_ms, limits, self.camera_info, self.trigger) for time_ms in exposures_ms)
         latency_ms = ASSUMED_LATENCY_MS if self.latency_ms is None else self.latency_ms
         # Snapping to video frames may make two exposures equal.
         distinct = tuple(dict.fromkeys(timings))
         return Plan(distinct, len(patterns), self.trigger, 1000 * latency_ms, self.camera_info.readout_us)
 
+    def _stream(self, exposure_us: float) -> Stream:
+        taken_us = self.camera.set_exposure_us(exposure_us)
+        return Stream(self.camera, self._on_demand, taken_us, self.setup.trigger.timeout_s)
+
     def measure_latency_ms(self, exposure_us: float, progress: Progress) -> float | None:
         self.end_live()
-        stream = Stream(self.camera, self._on_demand, self.camera.set_exposure_us(exposure_us))
+        stream = self._stream(exposure_us)
         return measure_latency_ms(self.projector, stream, lambda: progress("Measuring the latency", 0, 0))
 
     def photograph(
@@ -76,11 +78,9 @@ class Photographer:
             try:
                 return self._one_pass(patterns, timing, report, progress)
             except FrameFault as fault:
-                _log.warning("Pass %d of %d failed. %s", attempt, tries, fault)
+                _log.info("Pass %d of %d failed. %s", attempt, tries, fault)
                 if attempt == tries:
-                    raise DeviceError(
-                        f"{fault} The pass was tried {tries} times." if tries > 1 else fault
-                    ) from fault
+                    raise DeviceError(f"{fault} The pass was tried {tries} times." if tries > 1 else fault) from fault
                 self.repeated.append(fault.kind)
                 if fault.kind == "stale" and self.latency_ms:
                     self.latency_ms = min(2 * self.latency_ms + _LATENCY_MARGIN_MS, _LONGEST_LATENCY_MS)
@@ -94,13 +94,11 @@ class Photographer:
             self.latency_ms = ASSUMED_LATENCY_MS if measured_ms is None else safe_latency_ms(measured_ms)
         taken_us = self.camera.set_exposure_us(timing.exposure_us)
         self.projector.load(patterns, timing, progress)
-        trust_timestamps = self.setup.trigger.check_timestamps
+        checks = self.setup.trigger
         if self.trigger is Trigger.HARDWARE:
-            frames = Pass(
-                self.projector, self.camera, len(patterns), timing, report, trust_timestamps
-            ).triggered()
+            frames = Pass(self.projector, self.camera, len(patterns), timing, report, checks).triggered()
             return [frame.image for frame in frames], timing.exposure_us
-        one = Pass(self.projector, self.camera, len(patterns), Timing(taken_us, 0), report, trust_timestamps)
+        one = Pass(self.projector, self.camera, len(patterns), Timing(taken_us, 0), report, checks)
         return [frame.image for frame in one.stepped(self.trigger, (self.latency_ms or 0) / 1000)], taken_us
 
     def live_image(self, pattern: Pattern, exposure_ms: float, progress: Progress) -> Array:
@@ -109,24 +107,16 @@ class Photographer:
         def tick() -> None:
             progress("Live view", 0, 0)
 
-        timing = timing_for(
-            1000 * exposure_ms, self.projector.limits([pattern]), self.camera_info, self._on_demand
-        )
+        timing = timing_for(1000 * exposure_ms, self.projector.limits([pattern]), self.camera_info, self._on_demand)
         if not self._live or self._live[:2] != (pattern, timing):
             self.end_live()
-            stream = Stream(self.camera, self._on_demand, self.camera.set_exposure_us(timing.exposure_us))
+            stream = self._stream(timing.exposure_us)
             self.projector.load([pattern], timing, progress)
             self.projector.show(0)
             pause((ASSUMED_LATENCY_MS if self.latency_ms is None else self.latency_ms) / 1000, tick)
             stream.start()
             self._live = (pattern, timing, stream)
-        stream = self._live[2]
-        for _ in range(self.setup.trigger.retries):
-            try:
-                return stream.fresh_frame(tick).image
-            except FrameFault:
-                stream.start()
-        return stream.fresh_frame(tick).image
+        return self._live[2].retried_frame(tick, self.setup.trigger.retries).image
 
     def end_live(self) -> None:
         if self._live:

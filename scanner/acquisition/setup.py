@@ -20,13 +20,18 @@ def _name(given: Any) -> Any:
 
 def _path(given: Any) -> Any:
     """A file written on Windows names its neighbours with backslashes."""
+    if isinstance(given, str) and (not given.strip() or "\0" in given):
+        raise ValueError("give the name of a file, or remove the key")
     return given.replace("\\", "/") if isinstance(given, str) else given
 
 
 def _listed(given: Any) -> Any:
+    if isinstance(given, bool):
+        raise ValueError("give a time in ms, or a list of them")
     return [given] if isinstance(given, int | float) else given
 
 
+_MOST_PIXELS = 70_000_000
 _AnyCase = BeforeValidator(_name)
 _File = Annotated[Path, BeforeValidator(_path)]
 _Side = Annotated[int, Field(ge=16, le=16384)]
@@ -75,12 +80,24 @@ class CameraSetup(_Section):
     gain_db: float = 0.0
     readout_ms: float | None = Field(default=None, ge=0, le=10_000)  # None: asked of the camera
 
+    @model_validator(mode="after")
+    def _keys_suit_the_driver(self) -> "CameraSetup":
+        """A key that changes the picture is never silently ignored."""
+        if self.driver != "genicam" and (self.region or self.pixel_format or self.gain_db):
+            raise ValueError("region, pixel_format and gain_db are only for a genicam camera; remove them")
+        if self.driver == "genicam" and self.size:
+            raise ValueError("a genicam camera takes a region, not a size")
+        if self.size and self.size[0] * self.size[1] > _MOST_PIXELS:
+            raise ValueError(f"a size may have {_MOST_PIXELS:,} pixels at most")
+        return self
+
 
 class TriggerSetup(_Section):
     mode: Annotated[Trigger, _AnyCase] | None = None  # None: the best that both devices have
     line: str | None = None  # the camera's input; None: its first
     edge: Annotated[Literal["rising", "falling"], _AnyCase] = "rising"
     retries: int = Field(default=2, ge=0, le=20)
+    timeout_s: float = Field(default=1.0, gt=0, le=3600)  # how much later than planned a frame may come
     check_timestamps: bool = True
 
 
@@ -110,13 +127,18 @@ class Setup(_Section):
         projector, camera, mode = self.projector.driver, self.camera.driver, self.trigger.mode
         if (projector in ("virtual", "dlpc900-emulator")) != self.simulated:
             raise ValueError(
-                f"a {camera} camera cannot see a {projector} projector; "
-                "make both drivers real or both simulated"
+                f"a {camera} camera cannot see a {projector} projector; make both drivers real or both simulated"
             )
         if camera == "webcam" and mode not in (None, Trigger.FREE_RUN):
             raise ValueError('a webcam has no trigger; use mode = "free-run"')
         if mode is Trigger.HARDWARE and find_dmd(self.projector.dmd).controller != "DLPC900":
             raise ValueError('a video projector sends no trigger; use mode = "software" or "free-run"')
+        if (
+            projector.startswith("dlpc900")
+            and self.dlpc900.mode == "video-pattern"
+            and mode not in (None, Trigger.HARDWARE)
+        ):
+            raise ValueError('video-pattern mode needs the trigger wire; use mode = "hardware"')
         return self
 
     @property

@@ -99,9 +99,7 @@ class Station:
         self.rig = rig
 
     def _require_fit(self, rig: Rig, camera: CameraInfo) -> None:
-        _require_size(
-            rig.projector, "projector", f"the {self.dmd.name} takes", self.dmd.width, self.dmd.height
-        )
+        _require_size(rig.projector, "projector", f"the {self.dmd.name} takes", self.dmd.width, self.dmd.height)
         _require_size(rig.camera, "camera", f"{camera.name} gives", camera.width, camera.height)
 
     def sequence(self, preset: str = "standard") -> Sequence:
@@ -125,9 +123,7 @@ class Station:
         fallback_ms = self.setup.exposure.times_ms if exposure_ms is None else (exposure_ms,)
         return self.photographer.plan(self.patterns(sequence), sequence.exposures_ms or fallback_ms)
 
-    def capture(
-        self, sequence: Sequence, exposure_ms: float | None = None, progress: Progress = silent
-    ) -> Capture:
+    def capture(self, sequence: Sequence, exposure_ms: float | None = None, progress: Progress = silent) -> Capture:
         """Photograph a sequence at its own exposures, or else at `exposure_ms`, or else at the set-up's.
 
         With more than one, or where the sequence lists its own, the capture holds those that were used.
@@ -180,8 +176,9 @@ class Station:
 
     def rest(self) -> None:
         """End the live view, turn the light off and idle the mirrors."""
-        with finishing(self.photographer.end_live):
-            self.photographer.projector.rest()
+        if photographer := self._photographer:
+            with finishing(photographer.end_live):
+                photographer.projector.rest()
 
     @contextmanager
     def working(self) -> Iterator[None]:
@@ -196,16 +193,12 @@ class Station:
     @contextmanager
     def _defocused_for(self, sequence: Sequence) -> Iterator[None]:
         """On the virtual rig, do what binary fringes ask of the operator."""
-        periods_px = [
-            block.period for block in sequence.blocks if isinstance(block, PhaseBlock) and block.binary
-        ]
+        periods_px = [block.period for block in sequence.blocks if isinstance(block, PhaseBlock) and block.binary]
         if not (self.virtual_rig and periods_px):
             yield
             return
         sharp = self.virtual_rig.optics
-        self.virtual_rig.optics = replace(
-            sharp, defocus_px=max(sharp.defocus_px, _BINARY_DEFOCUS * min(periods_px))
-        )
+        self.virtual_rig.optics = replace(sharp, defocus_px=max(sharp.defocus_px, _BINARY_DEFOCUS * min(periods_px)))
         try:
             yield
         finally:

@@ -51,7 +51,8 @@ class Plan:
 
 def exposure_range_us(limits: ProjectorLimits, camera: CameraInfo) -> tuple[float, float]:
     """The shortest and the longest exposure that both devices can give."""
-    shortest_us, longest_us = max(limits.min_exposure_us, camera.min_exposure_us), camera.max_exposure_us
+    shortest_us = max(limits.min_exposure_us, camera.min_exposure_us)
+    longest_us = min(limits.max_exposure_us, camera.max_exposure_us)
     if period_us := limits.frame_period_us:
         shortest_us = period_us * max(1, math.ceil(shortest_us / period_us - 1e-9))
         longest_us = period_us * math.floor(longest_us / period_us + 1e-9)

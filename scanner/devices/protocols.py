@@ -1,5 +1,6 @@
 """What acquisition asks of a projector and of a camera. Faults are raised as `DeviceError`."""
 
+import math
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Protocol
@@ -17,6 +18,7 @@ class ProjectorLimits:
     min_exposure_us: float = 0.0
     min_dark_us: float = 0.0
     frame_period_us: float | None = None  # for video: exposures are whole multiples of this
+    max_exposure_us: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ class Projector(Protocol):
     def load(self, patterns: list[Pattern], timing: Timing, progress: Progress = silent) -> None:
         """Make the patterns ready. Loading the same images again does not send them again."""
 
-    def play(self) -> None:
+    def play(self, progress: Progress = silent) -> None:
         """Start one pass, with one trigger pulse a pattern, and return without waiting for its end."""
 
     def show(self, index: int) -> None:

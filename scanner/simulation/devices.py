@@ -52,9 +52,7 @@ class VirtualBench:
 
     def on_trigger(self, callback: Callable[[Array], None]) -> None:
         """Have the photograph of each pulse passed to `callback`."""
-        self.on_pulse(
-            lambda pulse: callback(self.virtual_rig.photograph(pulse.image, pulse.exposure_us / 1000))
-        )
+        self.on_pulse(lambda pulse: callback(self.virtual_rig.photograph(pulse.image, pulse.exposure_us / 1000)))
 
     def held(self, exposure_us: float) -> Pulse:
         """The light of the held image over an exposure that starts now."""
@@ -88,7 +86,7 @@ class VirtualProjector:
     def load(self, patterns: list[Pattern], timing: Timing, progress: Progress = silent) -> None:
         self._patterns, self._timing = patterns, timing
 
-    def play(self) -> None:
+    def play(self, progress: Progress = silent) -> None:
         for pattern in self._patterns:
             self._bench.pulse(pattern.image, self._timing.exposure_us, self._timing.dark_us)
 

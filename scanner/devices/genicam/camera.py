@@ -81,6 +81,12 @@ class GenicamCamera:
                 f"{self._name} failed: {first_line(error)}. Check its cable and power, then connect again."
             ) from None  # the traceback would keep nodes alive
 
+    @property
+    def exposure_us(self) -> float | None:
+        with self._talking() as features:
+            exposure_us: float | None = features.get("ExposureTime")
+        return exposure_us
+
     def set_exposure_us(self, exposure_us: float) -> float:
         with self._talking() as features:
             if not self.info.sets_exposure:

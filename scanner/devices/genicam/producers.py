@@ -22,8 +22,7 @@ with system_libraries("GenICam"), warnings.catch_warnings():  # the import chang
 
 SEARCH_PATH = "GENICAM_GENTL64_PATH"
 NO_PRODUCER = (
-    f"No GenTL producer was found on {SEARCH_PATH}. Install the camera maker's software, "
-    "or name its .cti file."
+    f"No GenTL producer was found on {SEARCH_PATH}. Install the camera maker's software, or name its .cti file."
 )
 # harvesters lets a maker's badly encoded text through as a UnicodeDecodeError.
 GENICAM_ERRORS = (gentl.GenericException, genapi.GenericException, UnicodeDecodeError)
@@ -182,7 +181,7 @@ def survey(paths: list[Path]) -> tuple[list[FoundCamera], list[str]]:
 def _is_makers_own(camera: FoundCamera) -> bool:
     """Other makers' producers may list a camera and then fail to stream it."""
     maker = camera.vendor.lower().partition(" ")[0]
-    return bool(maker) and maker in str(camera.producer).lower()
+    return bool(maker) and any(maker in part.lower() for part in camera.producer.parts[-4:])
 
 
 def choose_camera(producer: Path | None, serial: str | None, first: bool = False) -> FoundCamera:
@@ -202,6 +201,4 @@ def choose_camera(producer: Path | None, serial: str | None, first: bool = False
     for camera in cameras:
         if camera.serial.casefold() == serial.strip().casefold():
             return camera
-    raise DeviceError(
-        f"No camera has the serial number {serial!r}. {suggest(serial, [c.serial for c in cameras])}"
-    )
+    raise DeviceError(f"No camera has the serial number {serial!r}. {suggest(serial, [c.serial for c in cameras])}")

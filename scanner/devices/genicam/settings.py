@@ -21,12 +21,14 @@ _MEASURING = {
     "ChunkModeActive": False,
     "AcquisitionFrameRateEnable": False,
 }
+_WIDEST_SENSOR_PX = 65535  # a larger limit is only that of the register
 _SLOWEST_LINK_BYTES_PER_S = 100e6  # gigabit Ethernet
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     region: tuple[int, int, int, int] | None = None
+    keep_region: bool = False  # leave it as it is; otherwise no `region` means the whole sensor
     pixel_format: str | None = None
     gain_db: float = 0.0
     trigger_line: str | None = None
@@ -41,7 +43,8 @@ def configure(features: Features, settings: Settings, camera_name: str) -> Pixel
     for name, value in _MEASURING.items():
         features.prefer(name, value)
     pixel_format = _set_pixel_format(features, settings.pixel_format, camera_name)
-    _set_region(features, settings.region)
+    if not settings.keep_region:
+        _set_region(features, settings.region)
     if settings.gain_db:
         features.set("Gain", settings.gain_db)
     else:
@@ -58,9 +61,7 @@ def _set_pixel_format(features: Features, wanted: str | None, camera_name: str) 
     chosen = str(features.get("PixelFormat"))
     if pixel_format := PixelFormat.named(chosen):
         return pixel_format
-    advice = (
-        f"Set camera.pixel_format to one of: {', '.join(readable)}." if readable else "Use another camera."
-    )
+    advice = f"Set camera.pixel_format to one of: {', '.join(readable)}." if readable else "Use another camera."
     raise InputError(f"The {chosen} frames of {camera_name} cannot be read. {advice}")
 
 
@@ -72,16 +73,19 @@ def _set_region(features: Features, region: tuple[int, int, int, int] | None) ->
             features.set(size, region[2 + axis])
             if region[axis]:
                 features.set(offset, region[axis])
-        elif limits := features.range(size):
+        elif (limits := features.range(size)) and limits[1] <= _WIDEST_SENSOR_PX:
             features.prefer(size, limits[1] - (limits[1] - limits[0]) % features.step(size))
 
 
 def readout_us(features: Features, frame_bytes: float) -> float:
-    """The longest of the camera's own figures for the time between exposures. Changes the exposure."""
-    if features.writable("ExposureTime"):
+    """The longest of the camera's own figures for the time between exposures."""
+    exposure_us = features.get("ExposureTime") if features.writable("ExposureTime") else None
+    if exposure_us is not None:
         features.set_at_least("ExposureTime", 0)  # the frame rate is then bound by the readout alone
     rate_limits = features.range("AcquisitionFrameRate")
     rate_hz = features.get("ResultingFrameRate") or (rate_limits and rate_limits[1])
+    if exposure_us is not None:
+        features.prefer("ExposureTime", exposure_us)
     link_bytes_per_s = features.get("DeviceLinkThroughputLimit")
     figures_us = [
         features.get("SensorReadoutTime"),

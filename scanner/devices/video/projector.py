@@ -54,9 +54,7 @@ def choose_screen(screens: list[Screen], dmd: Dmd, wanted: str | None) -> Screen
         listed = "; ".join(map(str, fitting))
         raise InputError(f"Several screens could be the projector: {listed}. Set projector.screen.")
     if chosen.depth < 24:
-        raise InputError(
-            f"Screen {chosen.name} has {chosen.depth} bits a pixel, too few for fringes. Set 24."
-        )
+        raise InputError(f"Screen {chosen.name} has {chosen.depth} bits a pixel, too few for fringes. Set 24.")
     return chosen
 
 
@@ -98,7 +96,7 @@ class VideoProjector:
             self._link.ask("store", image.tobytes(), index=index, shape=image.shape)
         self._loaded = list(patterns)
 
-    def play(self) -> None:
+    def play(self, progress: Progress = silent) -> None:
         raise InputError('A video projector sends no trigger. Set trigger.mode to "software" or "free-run".')
 
     def show(self, index: int) -> None:

@@ -1,0 +1,159 @@
+/* The data stream. Every caller holds Python's global lock, so the queues need none of their own. */
+#include <string.h>
+#include <unistd.h>
+
+#include "producer.h"
+
+enum { MOST_BUFFERS = 512, NEW_BUFFER_EVENT = 1 };
+
+typedef struct {
+    Buffer *buffers[MOST_BUFFERS];
+    size_t count;
+} Queue;
+
+static Buffer pool[MOST_BUFFERS];
+static Queue empty, filled;
+static bool streaming;
+
+static void push(Queue *queue, Buffer *buffer) {
+    if (queue->count < MOST_BUFFERS) queue->buffers[queue->count++] = buffer;
+}
+
+static Buffer *pop(Queue *queue) {
+    if (!queue->count) return NULL;
+    Buffer *oldest = queue->buffers[0];
+    memmove(queue->buffers, queue->buffers + 1, --queue->count * sizeof oldest);
+    return oldest;
+}
+
+Buffer *take_empty_buffer(void) { return streaming ? pop(&empty) : NULL; }
+void deliver(Buffer *buffer) { push(&filled, buffer); }
+
+/* Stream */
+
+Status DSGetInfo(Handle stream, int32_t question, ANSWER) {
+    enum { ID, PAYLOAD_SIZE = 7, IS_GRABBING, DEFINES_PAYLOAD_SIZE, TRANSPORT, FEWEST_BUFFERS = 12 };
+    switch (question) {
+    case ID: return answer_text("stream", INTO);
+    case PAYLOAD_SIZE: return answer_size(payload_bytes(), INTO);
+    case IS_GRABBING: return answer_bool(streaming, INTO);
+    case DEFINES_PAYLOAD_SIZE: return answer_bool(true, INTO);
+    case TRANSPORT: return answer_text("Custom", INTO);
+    case FEWEST_BUFFERS: return answer_size(1, INTO);
+    default: return NOT_IMPLEMENTED;
+    }
+}
+
+Status DSStartAcquisition(Handle stream, int32_t flags, uint64_t count) {
+    streaming = !registers[UNPLUGGED];
+    return streaming ? OK : IO_ERROR;
+}
+
+Status DSStopAcquisition(Handle stream, int32_t flags) {
+    streaming = false;
+    return registers[UNPLUGGED] ? IO_ERROR : OK;
+}
+
+Status DSFlushQueue(Handle stream, int32_t operation) {
+    empty.count = filled.count = 0;
+    return OK;
+}
+
+Status DSClose(Handle stream) {
+    streaming = false;
+    memset(pool, 0, sizeof pool);
+    return DSFlushQueue(stream, 0);
+}
+
+/* Buffers */
+
+Status DSAnnounceBuffer(Handle stream, void *bytes, size_t capacity, void *owners_pointer, Buffer **handle) {
+    for (Buffer *buffer = pool; buffer < pool + MOST_BUFFERS; buffer++) {
+        if (buffer->announced) continue;
+        *buffer = (Buffer){.bytes = bytes, .capacity = capacity, .owners_pointer = owners_pointer, .announced = true};
+        *handle = buffer;
+        return OK;
+    }
+    return INVALID_PARAMETER;
+}
+
+Status DSRevokeBuffer(Handle stream, Buffer *buffer, void **bytes, void **owners_pointer) {
+    if (bytes) *bytes = buffer->bytes;
+    if (owners_pointer) *owners_pointer = buffer->owners_pointer;
+    buffer->announced = false;
+    return OK;
+}
+
+Status DSQueueBuffer(Handle stream, Buffer *buffer) {
+    memset(buffer->bytes, 0, buffer->capacity); /* so that a frame that was kept and not copied turns black */
+    push(&empty, buffer);
+    return OK;
+}
+
+Status DSGetBufferInfo(Handle stream, Buffer *buffer, int32_t question, ANSWER) {
+    enum {
+        BASE, SIZE, OWNERS_POINTER, TIMESTAMP, IS_INCOMPLETE = 7, TRANSPORT, SIZE_FILLED, IMAGE_WIDTH,
+        IMAGE_HEIGHT, PADDING_X = 14, FRAME_ID = 16, IMAGE_OFFSET = 18, PAYLOAD_TYPE, FORMAT,
+        TIMESTAMP_NS = 28, HAS_CHUNKS = 30,
+    };
+    switch (question) {
+    case BASE: return answer_pointer(buffer->bytes, INTO);
+    case SIZE: return answer_size(buffer->capacity, INTO);
+    case OWNERS_POINTER: return answer_pointer(buffer->owners_pointer, INTO);
+    case TIMESTAMP: case TIMESTAMP_NS: return answer_uint64(buffer->timestamp_ns, INTO);
+    case IS_INCOMPLETE: return answer_bool(buffer->incomplete, INTO);
+    case TRANSPORT: return answer_text("Custom", INTO);
+    case SIZE_FILLED: return answer_size(buffer->filled, INTO);
+    case IMAGE_WIDTH: return answer_size(registers[WIDTH], INTO);
+    case IMAGE_HEIGHT: return answer_size(registers[HEIGHT], INTO);
+    case PADDING_X: return answer_size(registers[ROW_PADDING], INTO);
+    case FRAME_ID: return answer_uint64(buffer->frame_id, INTO);
+    case IMAGE_OFFSET: return answer_size(0, INTO);
+    case PAYLOAD_TYPE: return answer_size(1, INTO); /* an image */
+    case FORMAT: return answer_uint64(registers[PIXEL_FORMAT], INTO);
+    case HAS_CHUNKS: return answer_bool(false, INTO);
+    default: return NOT_IMPLEMENTED;
+    }
+}
+
+/* The new-buffer event */
+
+typedef struct {
+    Buffer *buffer;
+    void *owners_pointer;
+} NewBuffer;
+
+Status GCRegisterEvent(Handle module, int32_t kind, Handle *event) {
+    *event = &filled;
+    return kind == NEW_BUFFER_EVENT ? OK : NOT_IMPLEMENTED;
+}
+
+Status GCUnregisterEvent(Handle module, int32_t kind) { return OK; }
+Status EventKill(Handle event) { return OK; }
+
+Status EventFlush(Handle event) {
+    filled.count = 0;
+    return OK;
+}
+
+Status EventGetInfo(Handle event, int32_t question, ANSWER) {
+    enum { KIND, WAITING, LARGEST_DATA = 3, LARGEST_INFO };
+    switch (question) {
+    case KIND: return answer_int32(NEW_BUFFER_EVENT, INTO);
+    case WAITING: return answer_size(filled.count, INTO);
+    case LARGEST_DATA: case LARGEST_INFO: return answer_size(sizeof(NewBuffer), INTO);
+    default: return NOT_IMPLEMENTED;
+    }
+}
+
+/* An unplugged camera gives no error here, only silence, as with real producers. */
+Status EventGetData(Handle event, NewBuffer *data, size_t *size, uint64_t timeout_ms) {
+    Buffer *buffer = pop(&filled);
+    if (!buffer) {
+        usleep(1000 * timeout_ms);
+        return TIMEOUT;
+    }
+    *data = (NewBuffer){buffer, buffer->owners_pointer};
+    *size = sizeof *data;
+    return OK;
+}

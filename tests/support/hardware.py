@@ -1,0 +1,99 @@
+"""Whole scanners for the real drivers to talk to: stand-ins below pyusb and harvesters, and a real X screen."""
+
+import os
+import shutil
+import struct
+import subprocess
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+
+from scanner.acquisition.setup import Setup, save_setup
+from scanner.devices.dmd import find_dmd
+from scanner.files.rigs import save_rig
+from scanner.simulation.devices import VirtualBench
+from scanner.simulation.dlpc900.emulator import Dlpc900Emulator
+from scanner.simulation.rigs import virtual_geometry
+from scanner.simulation.scenes import demo_scene
+from scanner.simulation.virtual_rig import Optics, VirtualRig
+from tests.support.gentl.camera import StandInCamera
+
+
+@dataclass
+class Hardware:
+    setup: Setup
+    setup_path: object
+    bench: VirtualBench
+    camera: StandInCamera
+    board: Dlpc900Emulator | None = None
+
+    @property
+    def virtual_rig(self):
+        return self.bench.virtual_rig
+
+
+def hardware(folder, dmd, driver, size=(160, 128), scene=None, optics=None, **sections):
+    """A camera on a bench, with its rig and set-up files in `folder`. The projector is the caller's to add."""
+    rig = virtual_geometry(find_dmd(dmd), size)
+    bench = VirtualBench(VirtualRig(rig, scene or demo_scene(), Optics(bits=16, **(optics or {}))))
+    camera = StandInCamera(*size)
+    camera.stand_on(bench)
+    save_rig(folder / "rig.json", rig)
+    setup = Setup(
+        rig=folder / "rig.json",
+        projector={"driver": driver, "dmd": dmd},
+        camera={"driver": "genicam", "producer": camera.cti, "serial": "A100"},
+    ).changed(**sections)
+    save_setup(folder / "setup.toml", setup)
+    return Hardware(setup, folder / "setup.toml", bench, camera)
+
+
+def dlpc900_hardware(monkeypatch, folder, dmd, **options):
+    """The emulator takes the place of libusb, and its clock that of the driver's long waits."""
+    made = hardware(folder, dmd, "dlpc900", **options)
+    made.board = board = Dlpc900Emulator(find_dmd(dmd), made.bench)
+    monkeypatch.setattr("libusb_package.get_libusb1_backend", lambda: board)
+    for module in ("projector", "discovery"):
+        monkeypatch.setattr(f"scanner.devices.dlpc900.{module}.SystemClock", lambda: board.clock)
+    return made
+
+
+@contextmanager
+def x_screen(monkeypatch, folder, width, height):
+    """An X server of this size as the desktop. Gives a function that reads its frame buffer as RGB."""
+    if not shutil.which("Xvfb"):
+        pytest.skip("a projector's screen needs Xvfb: sudo apt-get install xvfb")
+    read_end, write_end = os.pipe()
+    options = ["-displayfd", str(write_end), "-screen", "0", f"{width}x{height}x24", "-fbdir", folder]
+    server = subprocess.Popen(
+        ["Xvfb", *options, "-nolisten", "tcp", "-noreset"], pass_fds=[write_end], stderr=subprocess.DEVNULL
+    )
+    try:
+        os.close(write_end)
+        with os.fdopen(read_end) as announced:
+            monkeypatch.setenv("DISPLAY", f":{int(announced.readline())}")
+        monkeypatch.setenv("QT_QPA_PLATFORM", "xcb")
+        dump = np.memmap(folder / "Xvfb_screen0", mode="r")
+        header = struct.unpack(">25I", dump[:100])  # of the XWD format
+        start = header[0] + 12 * header[19]
+        pixels = dump[start : start + 4 * width * height].reshape(height, width, 4)
+        yield lambda: np.asarray(pixels[..., 2::-1])
+    finally:
+        server.terminate()
+        server.wait()
+
+
+def depth_errors_mm(xyz, virtual_rig):
+    """At the well-lit pixels; NaN where there is no point."""
+    truth = virtual_rig.truth
+    return np.abs(xyz[..., 2] - truth.xyz[..., 2])[truth.matte > 0.2]
+
+
+def assert_true_shape(xyz, virtual_rig, within_mm=0.1):
+    errors_mm = depth_errors_mm(xyz, virtual_rig)
+    measured = errors_mm[np.isfinite(errors_mm)]
+    assert len(measured) > 0.95 * len(errors_mm)
+    assert np.sqrt(np.mean(measured**2)) < within_mm
+    assert measured.max() < 10 * within_mm
