@@ -1,0 +1,1 @@
+"""Aligns scans with each other or with CAD, fuses them and meshes them."""

@@ -1,0 +1,149 @@
+"""A CAD mesh, ready to have scans aligned with it and measured against it."""
+
+from collections.abc import Iterator
+from itertools import permutations, product
+from typing import Any
+
+import numpy as np
+
+from scanner.arrays import Array
+from scanner.assembly import features
+from scanner.assembly.contact import settle, touch
+from scanner.assembly.orientation import seen_from_origin
+from scanner.assembly.surface import Surface, sample_surface
+from scanner.assembly.triangles import TriangleMesh
+from scanner.cloud import PointSet
+from scanner.errors import InputError, ScannerError
+from scanner.geometry.transform import Transform
+from scanner.metrology.sampling import dot, length, robust_sigma, sample, unit
+from scanner.metrology.shapes import principal_axes
+from scanner.progress import Progress
+
+_SAMPLES = 150_000
+_ATTEMPTS = 15
+_CHUNK = 50_000
+_LEAST_ON_PART = 0.2  # of the scan, or of the part
+
+
+class Part:
+    def __init__(self, o3d: Any, mesh: TriangleMesh) -> None:
+        self._o3d = o3d
+        mesh = mesh.select(length(mesh.area_vectors()) > 0)
+        if not len(mesh.triangles):
+            raise InputError("The part's triangles have no area. Export it again.")
+        if mesh.volume_mm3 < 0 and mesh.welded().is_closed:
+            mesh = mesh.inside_out()
+        self._mesh, self._area_vectors = mesh, mesh.area_vectors()
+        self._middle = mesh.vertices.mean(axis=0, dtype=np.float64)  # Open3D searches in float32
+        self._scene = o3d.t.geometry.RaycastingScene()
+        self._scene.add_triangles(
+            o3d.core.Tensor((mesh.vertices - self._middle).astype(np.float32)),
+            o3d.core.Tensor(mesh.triangles.astype(np.uint32)),
+        )
+
+    def deviation_mm(self, xyz: Array, part_from_cloud: Transform, progress: Progress) -> Array:
+        """The distance of each point from the part, positive outside it."""
+        deviation = np.empty(len(xyz), dtype=np.float32)
+        for start in range(0, len(xyz), _CHUNK):
+            progress("Measuring deviations", start, len(xyz))
+            rows = slice(start, start + _CHUNK)
+            deviation[rows] = self._nearest(part_from_cloud.apply(xyz[rows]))[0]
+        return deviation
+
+    def _nearest(self, xyz: Array) -> tuple[Array, Array]:
+        """Signed distances, and the directions in which they grow."""
+        query = (xyz - self._middle).astype(np.float32)
+        found = self._scene.compute_closest_points(self._o3d.core.Tensor(query))
+        offset = query - found["points"].numpy()
+        normal = unit(self._area_vectors[found["primitive_ids"].numpy()])
+        distance_mm, height_mm = length(offset), dot(offset, normal)
+        # Beside a sharp edge, the triangle found may be the one that faces away. A step outwards along the
+        # offset moves away from the part, so a ray that way meets a back face only from inside.
+        doubtful = np.flatnonzero(np.abs(height_mm) < 0.9 * distance_mm - 1e-4)
+        outside = height_mm >= 0
+        if len(doubtful):
+            rays = np.hstack([query[doubtful], unit(offset[doubtful])]).astype(np.float32)
+            hits = self._scene.cast_rays(self._o3d.core.Tensor(rays))
+            met = np.isfinite(hits["t_hit"].numpy())
+            outside[doubtful] = True
+            leaving = dot(self._area_vectors[hits["primitive_ids"].numpy()[met]], rays[met, 3:]) > 0
+            outside[doubtful[met]] = ~leaving
+        return np.where(outside, distance_mm, -distance_mm), normal
+
+    def locate(self, points: PointSet, progress: Progress) -> Transform:
+        """part_from_cloud, with no first guess. Of a symmetric part's poses, any one."""
+        progress("Sampling surfaces", 0, 0)
+        part = self._surface()
+        scan = sample_surface(points, seen_from_origin(points.xyz))
+        if not 0.02 < scan.size_mm / part.size_mm < 15:
+            raise ScannerError(
+                f"The scan is about {scan.size_mm:.3g} mm across and the part {part.size_mm:.3g}. "
+                "Export the part in mm, or give its scale."
+            )
+        tolerance_mm = 3 * scan.noise_mm + 0.004 * part.size_mm
+        cell_mm = features.sketch_cell_mm(self._o3d, [scan, part])
+        cell_mm = max(cell_mm, float(np.sqrt(max(scan.area_mm2, part.area_mm2) / 12_000)))
+        drawn = features.sketch(self._o3d, part, cell_mm)
+
+        def merit(surface: Surface, pose: Transform) -> float:
+            contact = touch(surface, part, pose, tolerance_mm)
+            return float(np.sum(1 - np.abs(contact.gap_mm[contact.agrees]) / tolerance_mm) / contact.probe_count)
+
+        tried = []
+        for surface in (scan,) if scan.from_camera else (scan, scan.inside_out()):
+            for pose in self._rough_poses(surface, part, drawn):
+                progress("Aligning with the part", 0, 0)
+                tried.append((merit(surface, pose), surface, pose))
+        settled = []
+        for _, surface, pose in sorted(tried, key=lambda one: -one[0])[:8]:
+            progress("Aligning with the part", 0, 0)
+            contact = settle(surface, part, pose, tolerance_mm)
+            settled.append((merit(surface, contact.target_from_source), contact))
+        best = max(settled, key=lambda one: one[0])[1]
+        if best.overlap * max(1, scan.area_mm2 / part.area_mm2) < _LEAST_ON_PART or best.agreement < 0.5:
+            raise ScannerError(
+                "The scan does not match the part in any pose. Check that it is the right part, in mm, "
+                "and remove the table."
+            )
+        pose = part.cloud_from_surface @ best.target_from_source @ scan.cloud_from_surface.inverse()
+        return self._best_fit(sample(points.xyz, 30_000), pose, 3 * tolerance_mm, progress)
+
+    def _rough_poses(self, scan: Surface, part: Surface, drawn: features.Sketch) -> Iterator[Transform]:
+        own = features.sketch(self._o3d, scan, drawn.cell_mm)
+        as_given = part.cloud_from_surface.inverse() @ scan.cloud_from_surface
+        yield features.closer(self._o3d, own, drawn, as_given)
+        yield from features.rough_poses(self._o3d, own, drawn, _ATTEMPTS)
+        if scan.area_mm2 > 0.6 * part.area_mm2:  # most of it was scanned, so their axes nearly agree
+            scan_axes, part_axes = principal_axes(scan.xyz)[1], principal_axes(part.xyz)[1]
+            for order, signs in product(permutations(range(3)), product((1, -1), repeat=3)):
+                rotation = part_axes.T @ (np.eye(3)[list(order)] * signs) @ scan_axes
+                if np.linalg.det(rotation) > 0:
+                    yield features.closer(self._o3d, own, drawn, Transform(rotation), 4.0)
+
+    def _best_fit(self, xyz: Array, pose: Transform, reach_mm: float, progress: Progress) -> Transform:
+        """Least squares against the triangles themselves. Defects and clutter have no pull."""
+        for _ in range(20):
+            progress("Aligning with the part", 0, 0)
+            moved = pose.apply(xyz)
+            distance_mm, normal = self._nearest(moved)
+            near = np.abs(distance_mm) < reach_mm
+            if not near.any():
+                break
+            near &= np.abs(distance_mm) <= 3.5 * robust_sigma(distance_mm[near]) + 1e-4
+            middle = moved[near].mean(axis=0)
+            arm = moved[near] - middle
+            radius_mm = float(length(arm).mean())
+            slopes = np.hstack([np.cross(arm / radius_mm, normal[near]), normal[near]])
+            step = np.linalg.lstsq(slopes, -distance_mm[near], rcond=0.005)[0]
+            turn = Transform.from_vectors(step[:3] / radius_mm, middle + step[3:])
+            pose = turn @ Transform(translation=-middle) @ pose
+            if np.abs(step).max() < 1e-4:
+                break
+        return pose
+
+    def _surface(self) -> Surface:
+        random, area_mm2 = np.random.default_rng(0), length(self._area_vectors)
+        triangle = np.searchsorted(np.cumsum(area_mm2), (np.arange(_SAMPLES) + 0.5) / _SAMPLES * area_mm2.sum())
+        weights = random.dirichlet(np.ones(3), _SAMPLES)[..., np.newaxis]
+        xyz = (weights * self._mesh.vertices[self._mesh.triangles[triangle]]).sum(axis=1)
+        return sample_surface(PointSet(xyz, normal=unit(self._area_vectors[triangle])), from_camera=False)

@@ -1,0 +1,31 @@
+"""Open3D, loaded on first use and made to give the same result every time."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from scanner.arrays import Array
+from scanner.system_libraries import system_libraries
+
+
+@contextmanager
+def open3d() -> Iterator[Any]:
+    """The module, on one thread because sums and random draws vary with more, and off standard output."""
+    with system_libraries("Open3D"):
+        import open3d as o3d
+
+    threads = o3d.utility.get_max_threads()
+    o3d.utility.set_max_threads(1)
+    try:
+        with o3d.utility.VerbosityContextManager(o3d.utility.VerbosityLevel.Error):
+            yield o3d
+    finally:
+        o3d.utility.set_max_threads(threads)
+
+
+def point_cloud(o3d: Any, xyz: Array, normal: Array) -> Any:
+    cloud = o3d.geometry.PointCloud(o3d.utility.Vector3dVector(np.array(xyz, dtype=np.float64)))
+    cloud.normals = o3d.utility.Vector3dVector(np.array(normal, dtype=np.float64))
+    return cloud

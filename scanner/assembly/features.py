@@ -1,0 +1,154 @@
+"""Rough poses with no first guess, from Open3D's FPFH features and point-to-plane ICP."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from scanner.arrays import Array
+from scanner.assembly.engine import point_cloud
+from scanner.assembly.surface import Surface
+from scanner.assembly.voting import voted_poses
+from scanner.geometry.transform import Transform
+from scanner.metrology.sampling import cell_means, dot, length, rms, thin, unit
+
+_KEY_POINTS = 2500
+_FLAT_BINS = [5, 16, 27]  # where FPFH's three histograms peak on a plane
+_FEWEST_MATCHES = 6
+_MATCHES = 1200
+_SEEDS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Sketch:
+    """A coarse copy of a surface, and a description of each place on it that is not flat."""
+
+    cell_mm: float
+    cloud: Any
+    keys: Any
+    feature: Array  # (K, 33)
+
+
+def sketch(o3d: Any, surface: Surface, cell_mm: float) -> Sketch:
+    xyz, cell = thin(surface.xyz, cell_mm)
+    normal = unit(cell_means(surface.normal, cell))
+    cloud = point_cloud(o3d, xyz, normal)
+    around = o3d.geometry.KDTreeSearchParamHybrid(5 * cell_mm, 150)
+    feature = np.array(o3d.pipelines.registration.compute_fpfh_feature(cloud, around).data.T)
+    shaped = feature[:, _FLAT_BINS].sum(axis=1) < 0.995 * feature.sum(axis=1)
+    if shaped.sum() < 0.02 * len(shaped):
+        shaped[:] = True
+    return Sketch(
+        cell_mm, cloud, point_cloud(o3d, xyz[shaped], normal[shaped]), np.sqrt(feature[shaped], dtype=np.float32)
+    )
+
+
+def sketch_cell_mm(o3d: Any, surfaces: Sequence[Surface]) -> float:
+    """One scale for all, finer where most of a typical view is a wall or a table."""
+    typical = sorted(surfaces, key=lambda surface: surface.area_mm2)[(len(surfaces) - 1) // 2]
+    finest_mm = 1.2 * max(float(np.median(surface.gap_mm)) for surface in surfaces)
+    cell_mm = float(np.sqrt(1.4 * typical.area_mm2 / _KEY_POINTS))
+    share = len(sketch(o3d, typical, max(cell_mm, finest_mm)).feature) / _KEY_POINTS
+    return max(cell_mm * float(np.clip(share, 0.4, 1.0)), finest_mm)
+
+
+def rough_poses(o3d: Any, source: Sketch, target: Sketch, count: int) -> Iterator[Transform]:
+    """Poses target_from_source worth a closer look: up to `count` from features, then as many by voting."""
+    surfaces = ((np.asarray(one.cloud.points), np.asarray(one.cloud.normals)) for one in (source, target))
+    voted = voted_poses(next(surfaces), next(surfaces), source.cell_mm)
+    for pose in _matched_poses(o3d, source, target)[:count] + voted[:count]:
+        yield closer(o3d, source, target, pose)
+
+
+def _matched_poses(o3d: Any, source: Sketch, target: Sketch) -> list[Transform]:
+    """Those that explain the most matches come first.
+
+    Open3D's RANSAC ranks poses by overlap, and on a rounded part every pose overlaps well. So the matches are
+    sifted here, by how many others each is consistent with (Chen and others, SC2-PCR, 2022).
+    """
+    matches = _matches(source.feature, target.feature)
+    if len(matches) < _FEWEST_MATCHES:
+        return []
+    reach_mm = 1.2 * source.cell_mm
+    xyz_a, span_a, turn_a, lean_a = _relations(source.keys, matches[:, 0])
+    xyz_b, span_b, turn_b, lean_b = _relations(target.keys, matches[:, 1])
+    leans_alike = np.abs(lean_a - lean_b) < reach_mm / 2 + 0.1 * span_a
+    consistent = (np.abs(span_a - span_b) < reach_mm) & (np.abs(turn_a - turn_b) < 0.25)
+    consistent &= leans_alike & leans_alike.T & (span_a > 2 * reach_mm)
+    links = consistent.astype(np.float32)
+    shared = links * (links @ links)
+    strength = shared.sum(axis=1)
+    estimate = o3d.pipelines.registration.TransformationEstimationPointToPoint()
+
+    def fitted(which: Array) -> tuple[Transform, Array]:
+        pairs = o3d.utility.Vector2iVector(matches[which].astype(np.int32))
+        pose = as_transform(estimate.compute_transformation(source.keys, target.keys, pairs))
+        return pose, length(pose.apply(xyz_a) - xyz_b)
+
+    found = []
+    for _ in range(_SEEDS):
+        seed = int(strength.argmax())
+        if not strength[seed]:
+            break
+        group, merit = [seed], shared[seed].copy()
+        while merit.any() and len(group) < 20:  # all consistent with each other
+            group.append(int(merit.argmax()))
+            merit *= links[group[-1]]
+        pose, miss_mm = fitted(np.array(group))
+        if np.count_nonzero(miss_mm < reach_mm) >= _FEWEST_MATCHES:
+            pose, miss_mm = fitted(miss_mm < reach_mm)
+            found.append((np.count_nonzero(miss_mm < reach_mm), pose))
+        strength[group] = strength[miss_mm < 2 * reach_mm] = 0
+    return [pose for _, pose in sorted(found, key=lambda one: -one[0])]
+
+
+def _relations(keys: Any, index: Array) -> tuple[Array, Array, Array, Array]:
+    """The points, and for each two what no motion changes: distance, angle of normals, and height."""
+    xyz, normal = (np.asarray(values, dtype=np.float32)[index] for values in (keys.points, keys.normals))
+    span_mm = np.sqrt(_squared_distances(xyz, xyz))
+    turn_rad = np.arccos(np.clip(normal @ normal.T, -1, 1))
+    return xyz, span_mm, turn_rad, normal @ xyz.T - dot(normal, xyz)[:, np.newaxis]
+
+
+def _squared_distances(a: Array, b: Array) -> Array:
+    return np.asarray(np.maximum(dot(a, a)[:, np.newaxis] + dot(b, b) - 2 * a @ b.T, 0))
+
+
+def _matches(source: Array, target: Array) -> Array:
+    """Index pairs (M, 2) of the source's features and their nearest, the most mutual and unusual first."""
+    nearest, distance = np.empty(len(source), dtype=np.int64), np.empty(len(source))
+    best_for_target, common = np.full(len(target), np.inf), np.empty(len(source))
+    for start in range(0, len(source), 512):
+        rows = slice(start, start + 512)
+        squares = _squared_distances(source[rows], target)
+        nearest[rows], distance[rows] = squares.argmin(axis=1), squares.min(axis=1)
+        common[rows] = np.partition(squares, len(target) // 10, axis=1)[:, len(target) // 10]
+        best_for_target = np.minimum(best_for_target, squares.min(axis=0))
+    doubt = (distance + 1e-3) ** 2 / ((best_for_target[nearest] + 1e-3) * (common + 1e-3))
+    order = np.argsort(doubt, kind="stable")[:_MATCHES]
+    return np.stack([order, nearest[order]], axis=-1)
+
+
+def closer(o3d: Any, source: Sketch, target: Sketch, pose: Transform, widest_cells: float = 2.0) -> Transform:
+    """Point-to-plane ICP, which catches surfaces up to `widest_cells` apart."""
+    registration = o3d.pipelines.registration
+    matrix, some = pose.matrix, source.cloud.uniform_down_sample(1 + len(source.cloud.points) // 1000)
+    for cells, loss_cells in ((widest_cells, widest_cells), (1.0, 0.3)):
+        method = registration.TransformationEstimationPointToPlane(registration.TukeyLoss(loss_cells * source.cell_mm))
+        stop = registration.ICPConvergenceCriteria(1e-4, 1e-4 * source.cell_mm, 15)
+        reach_mm = cells * source.cell_mm
+        result = registration.registration_icp(some, target.cloud, reach_mm, matrix, method, stop)
+        if result.fitness and np.isfinite(result.transformation).all():
+            matrix = result.transformation
+    return as_transform(matrix)
+
+
+def as_transform(matrix: Array) -> Transform:
+    return Transform(np.array(matrix[:3, :3]), np.array(matrix[:3, 3]))
+
+
+def apart_mm(surface: Surface, a: Transform, b: Transform) -> float:
+    """The RMS distance between where two poses put a surface."""
+    xyz = surface.xyz[surface.probes]
+    return rms(length(a.apply(xyz) - b.apply(xyz)))

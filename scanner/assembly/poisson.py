@@ -1,0 +1,73 @@
+"""Meshes a cloud of many views by screened Poisson reconstruction, and cuts away what that invents."""
+
+import numpy as np
+
+from scanner.arrays import Array
+from scanner.assembly.child import in_child
+from scanner.assembly.surface import Surface, sample_surface
+from scanner.assembly.triangles import TriangleMesh
+from scanner.cloud import PointSet
+from scanner.errors import InputError
+from scanner.metrology import sampling
+from scanner.metrology.sampling import cell_means, components
+from scanner.progress import Progress
+
+_USUAL_CELLS = 150_000  # on the surface, unless a resolution is asked for
+_MOST_CELLS = 20_000_000
+_DEEPEST_OCTREE = 12
+_MARGIN = 1.15
+_SMALLEST_PIECE = 200  # triangles
+
+
+def poisson_mesh(
+    points: PointSet, from_camera: bool, watertight: bool, resolution_mm: float | None, progress: Progress
+) -> TriangleMesh:
+    progress("Finding normals", 0, 0)
+    spacing_mm = sampling.spacing_mm(points.xyz)
+    area_mm2 = len(points) * spacing_mm**2
+    if resolution_mm and area_mm2 / max(resolution_mm, spacing_mm) ** 2 > _MOST_CELLS:
+        least_mm = np.sqrt(area_mm2 / _MOST_CELLS)
+        raise InputError(f"A resolution of {resolution_mm:g} mm is too fine. Give {least_mm:.2g} or more.")
+    cell_mm = max(resolution_mm or float(np.sqrt(area_mm2 / _USUAL_CELLS)), spacing_mm)
+    surface = sample_surface(points, from_camera, max(0.85 * cell_mm, 3 * sampling.noise_mm(points.xyz)))
+
+    extent_mm = float(np.ptp(surface.xyz, axis=0).max())
+    depth = int(np.clip(np.ceil(np.log2(_MARGIN * extent_mm / cell_mm)), 5, _DEEPEST_OCTREE))
+    scale = float(np.clip(cell_mm * 2**depth / extent_mm, _MARGIN, 2 * _MARGIN))
+    # The solver works in float32, with thresholds that suit a cloud of unit size.
+    arguments = {"xyz": surface.xyz / extent_mm, "normal": surface.normal, "depth": depth, "scale": scale}
+    made = in_child("poisson", "Building the surface", progress, **arguments)
+    mesh = TriangleMesh(made["vertices"] * extent_mm, made["triangles"])
+    if not len(mesh.triangles):
+        return mesh
+
+    progress("Trimming the surface", 0, 0)
+    distance_mm, nearest = surface.tree.query(mesh.vertices)
+    gaps = distance_mm / np.maximum(surface.gap_mm[nearest], cell_mm)
+    colour = None if points.colour is None else _colours(points.colour, surface)[nearest]
+    mesh = TriangleMesh(mesh.vertices + surface.centre, mesh.triangles, colour)
+    mesh = mesh.select(~_invented(mesh, gaps, watertight)[mesh.triangles].any(axis=1))
+    piece = mesh.pieces()
+    sizes = np.bincount(piece, minlength=1)
+    least = 0.01 * sizes.max() if watertight else min(_SMALLEST_PIECE, 0.01 * sizes.max())
+    return mesh.select(sizes[piece] >= least)
+
+
+def _colours(colour: Array, surface: Surface) -> Array:
+    kept = surface.owner >= 0
+    return np.rint(cell_means(colour[kept], surface.owner[kept])).astype(np.uint8)
+
+
+def _invented(mesh: TriangleMesh, gaps: Array, watertight: bool) -> Array:
+    """The vertices to cut away, given how many gaps between samples each lies from the nearest.
+
+    A patch with no points under it goes if it runs off to the solver's border, or, unless the mesh is to be
+    watertight, if it is wider than chance would leave between points.
+    """
+    bare = gaps > 1
+    start, end = mesh.edges()
+    inside = bare[start] & bare[end]
+    patch = components(len(gaps), start[inside], end[inside])
+    doomed = np.zeros(len(gaps), dtype=bool) if watertight else gaps > 2.5
+    doomed[mesh.rim()[0]] = True
+    return np.asarray(bare & (np.bincount(patch, doomed)[patch] > 0))

@@ -1,0 +1,125 @@
+"""An even sample of a cloud with outward normals: what aligning and meshing work on."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from scanner.arrays import Array
+from scanner.assembly.orientation import outward
+from scanner.cloud import PointSet
+from scanner.errors import InputError
+from scanner.geometry.transform import Transform
+from scanner.metrology import sampling
+from scanner.metrology.sampling import cell_means, dot, local_planes, rms, search_tree, thin, unit
+from scanner.metrology.shapes import principal_axes
+
+FEWEST_POINTS = 100
+_SAMPLES = 60_000
+_PROBES = 4000
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """Samples are taken about `centre`, which keeps rotations and translations apart in the solvers."""
+
+    centre: Array  # in the cloud's frame
+    xyz: Array  # (M, 3)
+    normal: Array  # (M, 3)
+    gap_mm: Array  # (M,) between samples, about each
+    owner: Array  # for each point of the cloud, its sample; -1 for a stray
+    noise_mm: float  # of the cloud's own points
+    from_camera: bool  # the cloud's origin is where it was seen from
+
+    @cached_property
+    def tree(self) -> Any:
+        return search_tree(self.xyz)
+
+    @cached_property
+    def sight_lines(self) -> Any:
+        return search_tree(unit(self.xyz - self.viewpoint))
+
+    @cached_property
+    def viewpoint(self) -> Array | None:
+        """Where it was seen from, known or estimated. None if no one place sees it all."""
+        if self.from_camera:
+            return -self.centre
+        normal = self.normal[self.probes]
+        towards = unit(normal.mean(axis=0))
+        for _ in range(50):  # lean towards the faces that would be seen worst
+            facing = normal @ towards
+            towards = unit(towards + 0.03 * normal[facing <= np.quantile(facing, 0.03)].mean(axis=0))
+        return 6 * self.size_mm * towards if np.quantile(normal @ towards, 0.03) > 0 else None
+
+    @cached_property
+    def probes(self) -> Array:
+        """Indices of a few thousand samples."""
+        return np.sort(np.random.default_rng(0).permutation(len(self.xyz))[:_PROBES])
+
+    @cached_property
+    def scatter_mm(self) -> float:
+        """The noise that is left in the samples."""
+        return sampling.noise_mm(self.xyz)
+
+    @cached_property
+    def size_mm(self) -> float:
+        return 2 * rms(sampling.length(self.xyz))
+
+    @property
+    def area_mm2(self) -> float:
+        return float(np.sum(self.gap_mm**2))
+
+    @property
+    def cloud_from_surface(self) -> Transform:
+        return Transform(translation=self.centre)
+
+    def inside_out(self) -> "Surface":
+        return replace(self, normal=-self.normal)
+
+
+def sample_surface(points: PointSet, from_camera: bool, cell_mm: float | None = None) -> Surface:
+    """Averages the points in cubes of `cell_mm`, by default as large as leaves about 60,000."""
+    noise_mm = sampling.noise_mm(points.xyz)
+    if cell_mm is None:
+        area_mm2 = len(points) * sampling.spacing_mm(points.xyz) ** 2
+        cell_mm = max(float(np.sqrt(1.4 * area_mm2 / _SAMPLES)), 4 * noise_mm, 1e-4)
+    xyz, owner = thin(points.xyz, cell_mm)
+    if len(xyz) < FEWEST_POINTS // 2:
+        raise InputError(f"Cells of {cell_mm:.3g} mm leave too little of the cloud to tell its shape.")
+    patches = local_planes(search_tree(xyz), xyz, skip=1)
+
+    # A stray hovers over its neighbours, or lies far from ones that are scattered or close together.
+    usual_reach_mm = np.median(patches.reach_mm[owner[:: 1 + len(owner) // 100_000]])
+    height_mm = np.abs(dot(xyz - patches.centre, patches.normal))
+    hovers = height_mm > 5 * np.maximum(patches.thickness_mm, noise_mm) + 0.1 * usual_reach_mm
+    scattered = (patches.reach_mm > 2.5 * usual_reach_mm) & (patches.thickness_mm > 0.1 * patches.reach_mm)
+    kept = ~(hovers | scattered | (patches.reach_mm > 2.5 * patches.reach_mm[patches.neighbour]))
+    kept &= kept[patches.neighbour] | (patches.reach_mm < 2.5 * usual_reach_mm)
+    if kept.sum() < FEWEST_POINTS // 2:
+        kept[:] = True
+
+    centre = xyz[kept].mean(axis=0)
+    hint = -xyz if from_camera else None
+    if not from_camera and points.normal is not None and points.normal.any():
+        hint = cell_means(points.normal, owner)
+    xyz, strays = xyz[kept] - centre, xyz[~kept] - centre
+    tree = search_tree(xyz)
+    normal, gap_mm = patches.normal[kept], patches.reach_mm[kept] * np.sqrt(np.pi / 16)
+    if not kept.all():  # strays have spoilt the planes about them
+        spoilt = search_tree(strays).query(xyz, distance_upper_bound=3 * usual_reach_mm)[0] <= patches.reach_mm[kept]
+        if spoilt.any():
+            normal[spoilt] = local_planes(tree, xyz[spoilt]).normal
+    normal = outward(tree, normal, None if hint is None else hint[kept])
+    renumbered = np.where(kept, np.cumsum(kept) - 1, -1).astype(np.int32)
+    return Surface(centre, xyz, normal, gap_mm, renumbered[owner], noise_mm, from_camera)
+
+
+def spans_a_surface(xyz: Array) -> bool:
+    """False for too few points, or for ones that lie in one place or along one line."""
+    some = np.unique(sampling.sample(xyz, 5000), axis=0)
+    if len(some) < FEWEST_POINTS:
+        return False
+    some = some[np.argsort(sampling.length(some - np.median(some, axis=0)))[: int(0.9 * len(some))]]
+    spread = principal_axes(some)[2]
+    return bool(spread[1] > 1e-4 * spread[0])

@@ -1,0 +1,55 @@
+"""Removes what the part stands on or before."""
+
+import numpy as np
+
+from scanner.arrays import Array
+from scanner.assembly.orientation import seen_from_origin
+from scanner.cloud import PointSet
+from scanner.metrology.sampling import length, sample
+from scanner.metrology.search import FEWEST_POINTS, Found, Search
+from scanner.metrology.shapes import Plane, principal_axes
+from scanner.progress import Progress, silent
+
+_MOST_PLANES = 3  # a wall, a table and a turntable's platter
+_LEAST_SHARE = 0.05
+
+
+def remove_table(points: PointSet, progress: Progress = silent) -> PointSet:
+    """The points in front of each plane that is wider than what stands on it. With none, all the points."""
+    from_camera = seen_from_origin(points.xyz)
+    for _ in range(_MOST_PLANES):
+        if len(points) < 2 * FEWEST_POINTS:
+            break
+        some = sample(points.xyz, 30_000)
+        planes = Search(some, progress).planes()
+        cuts = (_cut(some, found, planes, from_camera) for found in planes)
+        cut = next(filter(None, cuts), None)
+        if cut is None:
+            break
+        points = points.select(cut.distance(points.xyz) > 0)
+    return points
+
+
+def _cut(xyz: Array, found: Found[Plane], planes: list[Found[Plane]], from_camera: bool) -> Plane | None:
+    """A plane just clear of this one, facing what stands on it; None if this is a face of the part."""
+    if len(found.xyz) < _LEAST_SHARE * len(xyz):
+        return None
+    centre, axes, spread_mm = principal_axes(found.xyz)
+    clearance_mm = 6 * found.sigma_mm + 0.005 * spread_mm[0]
+    height_mm = found.shape.distance(xyz)
+    side = 1.0 if from_camera or (height_mm > clearance_mm).sum() > (height_mm < -clearance_mm).sum() else -1.0
+    above = xyz[side * height_mm > clearance_mm]
+    if len(above) < max(FEWEST_POINTS, 3 * int(np.sum(side * height_mm < -clearance_mm))):
+        return None
+    # A wall meets a table along its whole edge, and does not count as standing on it.
+    for other in planes:
+        if other is not found and length(principal_axes(other.xyz)[2]) > 0.7 * length(spread_mm):
+            standing = above[np.abs(other.shape.distance(above)) > 6 * other.sigma_mm]
+            above = standing if len(standing) > 0.03 * len(xyz) else above
+    (low, high), (near, far) = (
+        np.quantile((some - centre) @ axes[:2].T, [0.02, 0.98], axis=0) for some in (found.xyz, above)
+    )
+    if not ((low < near) & (far < high)).any() or np.prod(high - low) < 1.1 * np.prod(far - near):
+        return None
+    normal = side * found.shape.normal
+    return Plane(found.shape.centre + clearance_mm * normal, normal)

@@ -1,0 +1,47 @@
+"""Decides which points belong to an artefact, without hiding its errors.
+
+Keeping only the points near the fitted shape would make any scanner look good. So a dent or a ripple stays
+in, however far outside the noise, and a point is left out only if it is on a surface that leads away from
+the artefact (a bar, a stand, a wall), or strays alone.
+"""
+
+import numpy as np
+
+from scanner.arrays import Array
+from scanner.metrology.sampling import components, search_tree
+
+_NEIGHBOURS = 8
+_OFF_SIGMAS = 3.0
+_STRAY_SIGMAS = 6.0
+
+
+def members(xyz: Array, distance_mm: Array, sigma_mm: float, band_mm: float) -> tuple[Array, Array]:
+    """Indices of the artefact's points, and of the strays within `band_mm` of it.
+
+    A surface that reaches further than `band_mm` from the shape is another object.
+    """
+    near = np.flatnonzero(np.abs(distance_mm) < 3 * band_mm)
+    xyz, distance_mm = xyz[near], distance_mm[near]
+    size_mm = np.abs(distance_mm)
+    off = np.flatnonzero(size_mm > _OFF_SIGMAS * sigma_mm)
+    if not len(off):
+        return near, off
+    tree = search_tree(xyz)
+    around = tree.query(xyz[off], _NEIGHBOURS + 1)[1][:, 1:]
+    alike = distance_mm[around] * np.sign(distance_mm[off, np.newaxis]) > _OFF_SIGMAS * sigma_mm
+    on_surface = np.zeros(len(xyz), dtype=bool)
+    on_surface[off] = alike.sum(axis=1) >= _NEIGHBOURS // 2
+
+    row, column = np.nonzero(alike & on_surface[off, np.newaxis] & on_surface[around])
+    label = components(len(xyz), off[row], around[row, column])
+    leads_away = np.bincount(label, size_mm > band_mm)[label] > 0
+    foreign = on_surface & leads_away
+    # Where another surface meets the artefact, its last points are within the noise of both.
+    foot = xyz[foreign & (size_mm < band_mm)]
+    if len(foot):
+        foreign[tree.query(foot, 3 * _NEIGHBOURS)[1]] = True
+
+    lone = np.bincount(label)[label] < _NEIGHBOURS
+    stray = lone & (size_mm > _STRAY_SIGMAS * sigma_mm)
+    inside = ~foreign & (size_mm <= band_mm)
+    return near[inside & ~stray], near[inside & stray]

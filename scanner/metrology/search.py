@@ -1,0 +1,200 @@
+"""Finds spheres and planes among clutter, by growing small patches that look like one.
+
+Patches come in several sizes, so neither the artefact's size nor the noise need be known.
+"""
+
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from scanner.arrays import Array
+from scanner.metrology.sampling import cell_keys, dot, length, local_planes, robust_sigma, sample, search_tree
+from scanner.metrology.shapes import Plane, Sphere, principal_axes
+from scanner.progress import Progress
+
+Shape = TypeVar("Shape", Sphere, Plane)
+
+FEWEST_POINTS = 30
+_SEARCHED_POINTS = 200_000
+_PATCH_POINTS = 24
+_SEEDS = 6000
+_SPHERE_TRIALS = 120
+_PLANE_TRIALS = 40
+_GROWN_POINTS = 3000  # more would only slow the search; the final fit uses them all
+_BAND_SIGMAS = 3.5
+_FINEST_MM = 1e-4  # the rounding of float32 coordinates: the least noise that is assumed
+_SMALLEST_CAP_DEG = 20.0  # from its middle to its rim
+
+
+@dataclass(frozen=True)
+class Found(Generic[Shape]):
+    shape: Shape
+    sigma_mm: float
+    xyz: Array  # the sampled points that lie on it
+
+
+class Search:
+    def __init__(self, xyz: Array, progress: Progress) -> None:
+        self._xyz = sample(xyz, _SEARCHED_POINTS)
+        self._tree = search_tree(self._xyz)
+        self._progress = progress
+
+    def spheres(self) -> list[Found[Sphere]]:
+        """Those with the most points first."""
+        seeds, centres, radii, sigmas, reaches = self._curved_patches()
+        untried = np.ones(len(seeds), dtype=bool)
+        found: list[Found[Sphere]] = []
+        for trial in range(_SPHERE_TRIALS):
+            self._progress("Looking for spheres", trial, _SPHERE_TRIALS)
+            if not untried.any():
+                break
+            best = int(untried.argmax())
+            start = Sphere(centres[best], radii[best])
+            untried &= length(centres - start.centre) + np.abs(radii - start.radius_mm) > 0.3 * radii[best]
+            grown = self._grow_sphere(start, seeds[best], sigmas[best], reaches[best])
+            if grown and not any(_same_sphere(grown.shape, other.shape) for other in found):
+                found.append(grown)
+                untried &= np.abs(grown.shape.distance(seeds)) > 0.1 * grown.shape.radius_mm
+        return sorted(found, key=lambda sphere: -len(sphere.xyz))
+
+    def _curved_patches(self) -> list[Array]:
+        """Seed, centre, radius, scatter and reach of patches, the most clearly spherical first."""
+        parts = []
+        count = len(self._xyz)
+        while count >= FEWEST_POINTS:
+            self._progress("Looking for spheres", 0, _SPHERE_TRIALS)
+            some = self._xyz[:count]  # they are shuffled, so fewer points make wider patches
+            seeds = _seeds(some, _SEEDS)
+            distance, index = search_tree(some).query(seeds, _PATCH_POINTS)
+            parts.append((seeds, *_fit_patches(some[index]), distance[:, -1]))
+            count //= 4
+        seeds, centres, radii, sigmas, gains, reaches = map(np.concatenate, zip(*parts, strict=True))
+        order = np.argsort(-gains, kind="stable")[: np.count_nonzero(gains > 2)]
+        return [column[order] for column in (seeds, centres, radii, sigmas, reaches)]
+
+    def _grow_sphere(self, sphere: Sphere, seed: Array, patch_sigma_mm: float, reach_mm: float) -> Found[Sphere] | None:
+        sigma_mm = patch_sigma_mm
+        # A form error may widen the scatter, but a shape that keeps widening it is no sphere.
+        for _ in range(12):
+            reach_mm = min(1.6 * reach_mm, 2.1 * sphere.radius_mm)
+            near = self._within(seed, reach_mm)
+            on = near[np.abs(sphere.distance(near)) < _BAND_SIGMAS * sigma_mm][:_GROWN_POINTS]
+            if len(on) < _PATCH_POINTS // 2:
+                return None
+            sphere = sphere.refitted(on)
+            sigma_mm = max(robust_sigma(sphere.distance(on)), _FINEST_MM)
+            if not 15 * sigma_mm < sphere.radius_mm < 30 * reach_mm:
+                return None
+            if sigma_mm > max(3 * patch_sigma_mm, 0.015 * sphere.radius_mm):
+                return None
+        return self._confirmed(sphere, sigma_mm)
+
+    def _confirmed(self, sphere: Sphere, sigma_mm: float) -> Found[Sphere] | None:
+        """Tell a cap from the band or the spot where a sphere merely touches a bar, a cone or a bump."""
+        shell_mm = max(0.08 * sphere.radius_mm, 8 * sigma_mm)
+        near = self._within(sphere.centre, sphere.radius_mm + shell_mm)
+        distance = np.abs(sphere.distance(near))
+        on = near[distance < _BAND_SIGMAS * sigma_mm]
+        if len(on) < max(FEWEST_POINTS, 0.6 * np.count_nonzero(distance < shell_mm)):
+            return None
+        some = on[:_GROWN_POINTS]
+        outward = sphere.normals(some)
+        narrowest = np.linalg.eigvalsh(outward.T @ outward / len(some))[0]
+        if narrowest < np.sin(np.radians(_SMALLEST_CAP_DEG)) ** 2 / 4:
+            return None
+        # Noise is unrelated between neighbours; the misfit of another shape is not.
+        residual = sphere.distance(some)
+        neighbour = search_tree(some).query(some, [2])[1][:, 0]
+        noise_mm = robust_sigma(residual - residual[neighbour]) / np.sqrt(2)
+        misfit_mm = np.sqrt(max(sigma_mm**2 - 1.5 * noise_mm**2, 0))
+        if misfit_mm > 0.06 * narrowest * sphere.radius_mm:
+            return None
+        return Found(sphere, sigma_mm, on)
+
+    def _within(self, centre: Array, radius_mm: float) -> Array:
+        offset = np.abs(self._xyz[:, 0] - centre[0])
+        slab = self._xyz[offset < radius_mm]
+        return np.asarray(slab[length(slab - centre) < radius_mm])
+
+    def planes(self, near: Array | None = None) -> list[Found[Plane]]:
+        """Those with the most points first. With `near`, only patches about that point are grown."""
+        some = self._xyz[:30_000]
+        seeds = _seeds(some, 800) if near is None else self._xyz[self._tree.query(near, FEWEST_POINTS)[1]]
+        patches = local_planes(search_tree(some) if near is None else self._tree, seeds, 2 * _PATCH_POINTS)
+        flatness = patches.thickness_mm / np.maximum(patches.reach_mm, _FINEST_MM)
+        untried = np.ones(len(seeds), dtype=bool)
+        found: list[Found[Plane]] = []
+        for trial in range(_PLANE_TRIALS):
+            self._progress("Looking for planes", trial, _PLANE_TRIALS)
+            if not untried.any():
+                break
+            best = int(np.where(untried, flatness, np.inf).argmin())
+            start = Plane(patches.centre[best], patches.normal[best])
+            sigma_mm = max(float(patches.thickness_mm[best]), _FINEST_MM)
+            untried &= length(seeds - seeds[best]) > patches.reach_mm[best]
+            grown = _grow_plane(some, start, sigma_mm, max(float(patches.reach_mm[best]), _FINEST_MM))
+            if grown:
+                untried &= np.abs(grown.shape.distance(seeds)) > 2 * _BAND_SIGMAS * grown.sigma_mm
+                if not any(_same_plane(grown, other) for other in found):
+                    found.append(grown)
+        return sorted(found, key=lambda plane: -len(plane.xyz))
+
+
+def _seeds(shuffled: Array, count: int) -> Array:
+    """Half follow the points and half are spread through space, so that dense clutter cannot take them all."""
+    if len(shuffled) <= count:
+        return shuffled
+    cell_mm = 0.1 * float(np.median(length(shuffled - np.median(shuffled, axis=0)))) + _FINEST_MM
+    first = np.unique(cell_keys(shuffled, cell_mm, shuffled[0]), return_index=True)[1]
+    return np.asarray(shuffled[np.union1d(np.arange(count // 2), np.sort(first)[: count // 2])])
+
+
+def _fit_patches(patches: Array) -> tuple[Array, Array, Array, Array]:
+    """For patches (N, K, 3): centre, radius, scatter, and how many times better than a plane each fits."""
+    middle = patches.mean(axis=1)
+    offsets = patches - middle[:, np.newaxis]
+    variance, axes = np.linalg.eigh(offsets.transpose(0, 2, 1) @ offsets / patches.shape[1])
+    height, u, v = (offsets @ axes).transpose(2, 0, 1)
+    # Height as the unknown keeps the fit sound on patches that are nearly flat.
+    terms = np.stack([dot(offsets, offsets), u, v, np.ones_like(u)], axis=-1)
+    transposed = terms.transpose(0, 2, 1)
+    solution = np.linalg.pinv(transposed @ terms, hermitian=True) @ (transposed @ height[..., np.newaxis])
+    bend, tilt_u, tilt_v, lift = solution[..., 0].T
+    with np.errstate(all="ignore"):
+        local = np.stack([np.ones_like(bend), -tilt_u, -tilt_v], axis=-1) / (2 * bend[:, np.newaxis])
+        radii = np.sqrt(dot(local, local) - lift / bend)
+        centres = middle + (axes @ local[..., np.newaxis])[..., 0]
+        left = length(patches - centres[:, np.newaxis]) - radii[:, np.newaxis]
+        sigmas = np.maximum(np.sqrt(dot(left, left) / (patches.shape[1] - 4)), _FINEST_MM)
+        gains = np.where(radii > 15 * sigmas, np.sqrt(np.abs(variance[:, 0])) / sigmas, 0)
+    return centres, radii, sigmas, gains
+
+
+def _grow_plane(xyz: Array, plane: Plane, sigma_mm: float, reach_mm: float) -> Found[Plane] | None:
+    from_seed_mm = length(xyz - plane.centre)
+    count = 0
+    for _ in range(30):
+        reach_mm *= 2
+        inside = from_seed_mm < reach_mm
+        on = xyz[inside & (np.abs(plane.distance(xyz)) < _BAND_SIGMAS * sigma_mm)]
+        if len(on) < _PATCH_POINTS // 2:
+            return None
+        plane = plane.refitted(on)
+        sigma_mm = max(robust_sigma(plane.distance(on)), _FINEST_MM)
+        if inside.mean() > 0.99 and abs(len(on) - count) <= 0.002 * count:
+            break
+        count = len(on)
+    if len(on) < FEWEST_POINTS or sigma_mm > 0.04 * principal_axes(on)[2][1]:
+        return None
+    # A slice through curved things has as many points just beside it as on it.
+    beside = np.count_nonzero(np.abs(plane.distance(xyz)) < 3 * _BAND_SIGMAS * sigma_mm)
+    return Found(plane, sigma_mm, on) if len(on) > 0.6 * beside else None
+
+
+def _same_sphere(a: Sphere, b: Sphere) -> bool:
+    return bool(length(a.centre - b.centre) < 0.5 * max(a.radius_mm, b.radius_mm))
+
+
+def _same_plane(a: Found[Plane], b: Found[Plane]) -> bool:
+    return bool(np.mean(np.abs(b.shape.distance(a.xyz)) < _BAND_SIGMAS * b.sigma_mm) > 0.5)

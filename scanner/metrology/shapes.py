@@ -1,0 +1,56 @@
+"""Spheres and planes, fitted by unweighted least squares on the distances across them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scanner.arrays import Array
+from scanner.metrology.sampling import length, unit
+
+
+@dataclass(frozen=True, eq=False)
+class Sphere:
+    centre: Array
+    radius_mm: float
+
+    def distance(self, xyz: Array) -> Array:
+        """Positive outside."""
+        return length(xyz - self.centre) - self.radius_mm
+
+    def normals(self, xyz: Array) -> Array:
+        return unit(xyz - self.centre)
+
+    def refitted(self, xyz: Array) -> "Sphere":
+        """Gauss-Newton steps from this sphere."""
+        sphere = self
+        for _ in range(20):
+            slopes = np.column_stack([sphere.normals(xyz), np.ones(len(xyz))])
+            step = np.linalg.lstsq(slopes.T @ slopes, slopes.T @ sphere.distance(xyz), rcond=None)[0]
+            sphere = Sphere(sphere.centre + step[:3], float(sphere.radius_mm + step[3]))
+            if np.abs(step).max() < 1e-6 * abs(sphere.radius_mm):
+                break
+        return sphere
+
+
+@dataclass(frozen=True, eq=False)
+class Plane:
+    centre: Array
+    normal: Array
+
+    def distance(self, xyz: Array) -> Array:
+        """Positive on the normal's side."""
+        return np.asarray(xyz @ self.normal - self.centre @ self.normal)
+
+    def refitted(self, xyz: Array) -> "Plane":
+        """The normal is turned towards the origin, where the camera is."""
+        centre, axes, _ = principal_axes(xyz)
+        return Plane(centre, axes[2] if axes[2] @ centre < 0 else -axes[2])
+
+
+def principal_axes(xyz: Array) -> tuple[Array, Array, Array]:
+    """The centroid, right-handed axes as rows from widest to thinnest, and the deviation along each."""
+    centre = xyz.mean(axis=0, dtype=np.float64)
+    offsets = xyz - centre
+    variance, columns = np.linalg.eigh(offsets.T @ offsets / len(xyz))
+    axes = columns.T[::-1]
+    return centre, axes * np.linalg.det(axes), np.sqrt(np.abs(variance[::-1]))

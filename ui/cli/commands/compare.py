@@ -1,0 +1,66 @@
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ui.cli.checks import keep_inputs, require_positive, require_suffix
+from ui.cli.output import JsonOption, print_json, progress_bar, say, warn
+
+
+def compare(
+    cloud: Annotated[Path, typer.Argument(help="A cloud, or a scan's folder.", readable=False)],
+    part: Annotated[Path, typer.Argument(help="The CAD mesh: STL, OBJ or PLY.", readable=False)],
+    tolerance: Annotated[float, typer.Option(metavar="MM", help="The deviation allowed either way.")] = 0.2,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="MAP.ply", help="The cloud, on the part, coloured by deviation."),
+    ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="REPORT.html", help="A page of deviation maps and statistics.")
+    ] = None,
+    align: Annotated[bool, typer.Option(help="Find the best fit, or take the cloud as it lies.")] = True,
+    table: Annotated[bool, typer.Option("--remove-table", help="Leave out the table and the wall.")] = False,
+    ignore_beyond: Annotated[
+        float | None, typer.Option(metavar="MM", help="Leave out points further than this from the part.")
+    ] = None,
+    scale: Annotated[float, typer.Option(metavar="MM", help="The mesh's unit: 25.4 for inches.")] = 1.0,
+    as_json: JsonOption = False,
+) -> None:
+    """Align a scan with its CAD mesh and measure the deviation. Exits with 1 if it is out of tolerance."""
+    from scanner.assembly import comparison
+    from scanner.assembly.table import remove_table
+    from scanner.cloud import PointSet
+    from scanner.files.clouds import check_cloud_name, load_points, save_cloud
+    from scanner.files.meshes import load_mesh
+
+    for option, value in {"--tolerance": tolerance, "--ignore-beyond": ignore_beyond, "--scale": scale}.items():
+        require_positive(option, value)
+    if output:
+        check_cloud_name(output, (".ply", ".pcd"))
+        keep_inputs(output, [cloud, part])
+    if report:
+        require_suffix(report, ".html")
+    points, mesh = load_points(cloud), load_mesh(part)
+    with progress_bar() as progress:
+        if table:
+            before, points = len(points), remove_table(points, progress)
+            if len(points) == before:
+                warn(f"No table was found in {cloud}.")
+        mesh = replace(mesh, vertices=mesh.vertices * scale)
+        result = comparison.compare(points, mesh, tolerance, align, ignore_beyond, progress)
+    say(result.describe())
+    if output:
+        save_cloud(output, PointSet(result.part_from_cloud.apply(points.xyz), result.colours()))
+        say(f"Wrote {output}.")
+    if report:
+        from scanner.assembly.comparison_report import save_comparison_report
+
+        save_comparison_report(report, f"{cloud.name} against {part.name}", points.xyz, result)
+        say(f"Wrote {report}.")
+    if not (output or report or as_json):
+        say("For a coloured map, add -o MAP.ply or --report REPORT.html.")
+    if as_json:
+        print_json(result.summary())
+    if not result.passed:
+        raise typer.Exit(1)
