@@ -37,9 +37,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         first = shutil.copytree(SAMPLE, scratch / "first")
-        captures = [
-            shutil.copytree(first, scratch / f"{n:03}", copy_function=os.link) for n in range(COUNTS[1])
-        ]
+        captures = [shutil.copytree(first, scratch / f"{n:03}", copy_function=os.link) for n in range(COUNTS[1])]
         run(captures[:1], scratch / "warm")  # compiles the kernels, if this is their first run
         single_s, _ = run(captures[:1], scratch / "single")
         print(f"  1 capture   {single_s:5.1f} s")
@@ -47,9 +45,7 @@ def main() -> None:
         for count in COUNTS:
             batch_s, peak_mb = run(captures[:count], scratch / f"out{count}")
             peaks_mb.append(peak_mb)
-            print(
-                f"{count:3} captures  {batch_s:5.1f} s, {1000 * batch_s / count:3.0f} ms each, peak {peak_mb:.0f} MB"
-            )
+            print(f"{count:3} captures  {batch_s:5.1f} s, {1000 * batch_s / count:3.0f} ms each, peak {peak_mb:.0f} MB")
         print(f"ratio of peaks {peaks_mb[1] / peaks_mb[0]:.2f}   (target: at most {TARGET})")
 
         whole, resumed = scratch / f"out{COUNTS[1]}", scratch / "resumed"
@@ -61,9 +57,7 @@ def main() -> None:
         resumed_s, _ = run(captures, resumed)
         names = [path.name for path in resumed.iterdir()]
         same = len(filecmp.cmpfiles(whole, resumed, names, shallow=False)[0])
-        print(
-            f"killed after {killed_after}, finished in {resumed_s:.1f} s: {same} of {len(names)} files identical"
-        )
+        print(f"killed after {killed_after}, finished in {resumed_s:.1f} s: {same} of {len(names)} files identical")
     sys.exit(peaks_mb[1] > TARGET * peaks_mb[0] or not same == len(names) == COUNTS[1])
 
 

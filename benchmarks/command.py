@@ -43,9 +43,7 @@ def main() -> None:
         rounds = [(seconds("-c", READ_ONLY, capture), seconds(*command)) for _ in range(ROUNDS)]
         cloud_mb = cloud.stat().st_size / 1e6
     reading_s, command_s = (statistics.median(times) for times in zip(*rounds, strict=True))
-    print(
-        f"15 PNG frames of {CAMERA_SIZE[0]} x {CAMERA_SIZE[1]} to a PLY of {cloud_mb:.0f} MB, median of {ROUNDS}"
-    )
+    print(f"15 PNG frames of {CAMERA_SIZE[0]} x {CAMERA_SIZE[1]} to a PLY of {cloud_mb:.0f} MB, median of {ROUNDS}")
     print(f"reading only  {reading_s:5.2f} s")
     print(f"reconstruct   {command_s:5.2f} s")
     print(f"ratio         {command_s / reading_s:5.2f}   (target: at most {TARGET:g})")

@@ -1,8 +1,10 @@
 """Runs a batch on a Dask cluster whose workers see the same files under the same paths."""
 
+import logging
 import queue
 import time
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
@@ -22,7 +24,7 @@ _JOBS_QUEUED = 1024  # the scheduler is told of no more at once
 
 def run_on_cluster(jobs: list[Job], address: str, progress: Progress = silent) -> Iterator[Outcome]:
     """The jobs' outcomes, as they finish. Dask gives a dead worker's jobs to another."""
-    with _connect(address) as client:
+    with _without_client_logs(), _connect(address) as client:
         waiting = iter(jobs)
         running: dict[str, tuple[Job, Any]] = {}
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -44,19 +46,28 @@ def run_on_cluster(jobs: list[Job], address: str, progress: Progress = silent) -
     progress(STAGE, len(jobs), len(jobs))
 
 
+@contextmanager
+def _without_client_logs() -> Iterator[None]:
+    """Dask logs tracebacks for a lost scheduler, which is reported here in a sentence."""
+    loggers = [logging.getLogger(name) for name in ("distributed.client", "distributed.utils")]
+    for logger in loggers:
+        logger.disabled = True
+    try:
+        yield
+    finally:
+        for logger in loggers:
+            logger.disabled = False
+
+
 def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError as error:
-        raise ScannerError(
-            'A cluster needs Dask. Install it with: pip install "dask[distributed]"'
-        ) from error
+        raise ScannerError('A cluster needs Dask. Install it with: pip install "dask[distributed]"') from error
     try:
         return Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except ValueError as error:
-        raise InputError(
-            f"{address!r} is not a scheduler's address ({error}). Give tcp://HOST:PORT."
-        ) from error
+        raise InputError(f"{address!r} is not a scheduler's address ({error}). Give tcp://HOST:PORT.") from error
     except (OSError, RuntimeError, TypeError) as error:
         raise ScannerError(
             f"No Dask scheduler answers at {address} ({error}). Start it, or check the address."
@@ -64,9 +75,7 @@ def _connect(address: str) -> Any:
 
 
 def _lost(address: str) -> ScannerError:
-    return ScannerError(
-        f"The scheduler at {address} was lost. Run the same command again to finish the batch."
-    )
+    return ScannerError(f"The scheduler at {address} was lost. Run the same command again to finish the batch.")
 
 
 def _next_finished(
@@ -104,7 +113,5 @@ def _with_absolute_paths(job: Job) -> Job:
 
 def _run_on_worker(job: Job, client_version: str) -> Outcome:
     if client_version != __version__:
-        raise ScannerError(
-            f"A worker has fringescan {__version__}, not {client_version}. Install the same on all."
-        )
+        raise ScannerError(f"A worker has fringescan {__version__}, not {client_version}. Install the same on all.")
     return run_job(job)

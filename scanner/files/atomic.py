@@ -15,9 +15,7 @@ def _hidden_beside(path: Path) -> Path:
 
 
 def _cannot_write(path: Path, error: OSError) -> ScannerError:
-    return ScannerError(
-        f"Cannot write {path}: {error.strerror or error}. Free space, or choose another place."
-    )
+    return ScannerError(f"Cannot write {path}: {error.strerror or error}. Free space, or choose another place.")
 
 
 @contextmanager

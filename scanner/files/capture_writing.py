@@ -35,9 +35,7 @@ def check_free(folder: Path | str, force: bool = False) -> None:
         if existing and not existing.is_dir():
             raise InputError(f"{existing} is a file. Give the name of a folder to write to.")
         return
-    taken = [
-        path for path in visible_files(folder) if path.name.lower() in (DESCRIPTION_NAME, *_RESULT_NAMES)
-    ]
+    taken = [path for path in visible_files(folder) if path.name.lower() in (DESCRIPTION_NAME, *_RESULT_NAMES)]
     taken += image_files(folder)
     if taken and not force:
         raise InputError(
@@ -62,9 +60,7 @@ def save_capture(
     _save(Path(folder), description, images, rig, force, progress)
 
 
-def save_patterns(
-    folder: Path | str, sequence: Sequence, force: bool = False, progress: Progress = silent
-) -> None:
+def save_patterns(folder: Path | str, sequence: Sequence, force: bool = False, progress: Progress = silent) -> None:
     """Write the patterns as a capture. It names no files, so photographs of any name can replace them."""
     images = _numbered([pattern.image for pattern in render_patterns(sequence)] * sequence.exposure_count)
     _save(Path(folder), Description(sequence), images, None, force, progress)
@@ -99,17 +95,21 @@ def _save(
 def _files_of_capture(folder: Path) -> list[Path]:
     """The files in the folder itself that belong to the capture there, its description first."""
     path = named_file(folder, DESCRIPTION_NAME)
-    owned = {file for file in visible_files(folder) if _OWN_FRAME.fullmatch(file.name)}
     if not path.is_file():
-        return sorted(owned)
-    owned |= {folder / name for name in _RESULT_NAMES}
-    with suppress(InputError):  # where it is not clear which images are frames, they all stay
+        return []
+    owned = {folder / name for name in _RESULT_NAMES}
+    try:
         description = load_description(path)
-        if description.colour:
-            owned.add(folder / description.colour)
-        found = Candidates(folder, description.frames).choose(description.sequence, path.name)
-        owned |= {page.path for page in found}
+        picture = folder / description.colour if description.colour else None
+        found = Candidates(folder, description.frames, but=picture).choose(description.sequence, path.name)
+        owned |= {page.path for page in found} | ({picture} if picture else set())
+    except InputError:  # where it is not clear which images are frames, those of other names stay
+        owned.update(_named_as_frames(folder))
     return [path, *sorted(file for file in owned if file.parent == folder and file.is_file())]
+
+
+def _named_as_frames(folder: Path) -> list[Path]:
+    return [file for file in visible_files(folder) if _OWN_FRAME.fullmatch(file.name)]
 
 
 def _swap_in(staged: Path, folder: Path) -> None:
@@ -124,7 +124,7 @@ def _swap_in(staged: Path, folder: Path) -> None:
         arriving.remove(new_rig)
     elif old_rig.is_file() and leaving and not new_rig.is_file():
         moves.append((old_rig, _spare_name(old_rig)))
-    in_the_way = [folder / path.name for path in arriving if folder / path.name not in leaving]
+    in_the_way = {*(folder / path.name for path in arriving), *_named_as_frames(folder)} - set(leaving)
     moves += [(path, _spare_name(path)) for path in in_the_way if path.exists()]
     moves += [(path, folder / path.name) for path in arriving]
     done = []

@@ -68,9 +68,7 @@ class StoredCapture:
                 type_of[page] = kind = f"{8 * image.itemsize}-bit"
                 with lock:
                     if kind not in builders:
-                        builders[kind] = CaptureBuilder(
-                            self.description.sequence, image, self.description.bayer
-                        )
+                        builders[kind] = CaptureBuilder(self.description.sequence, image, self.description.bayer)
                 builders[kind].add(index, image)
 
         by_file = groupby(enumerate(self.pages), key=lambda numbered: numbered[1].path)
@@ -78,15 +76,9 @@ class StoredCapture:
         usual = Counter(type_of.values()).most_common(1)[0][0]
         for page in self.pages:
             if type_of[page] != usual:
-                raise InputError(
-                    f"{page} is {type_of[page]}, but the other frames are {usual}. Save all alike."
-                )
+                raise InputError(f"{page} is {type_of[page]}, but the other frames are {usual}. Save all alike.")
         capture = builders[usual].finish()
-        return (
-            replace(capture, colour=self._picture(self.description.colour))
-            if self.description.colour
-            else capture
-        )
+        return replace(capture, colour=self._picture(self.description.colour)) if self.description.colour else capture
 
     def _check_image(self, page: Page, image: Array) -> None:
         if image.dtype not in (np.uint8, np.uint16):
@@ -106,9 +98,7 @@ class StoredCapture:
         return picture
 
 
-def load_capture(
-    folder: Path | str, sequence: Path | str | None = None, progress: Progress = silent
-) -> Capture:
+def load_capture(folder: Path | str, sequence: Path | str | None = None, progress: Progress = silent) -> Capture:
     """Read a capture. `sequence`, a file or a known layout's name, stands in for its capture.toml."""
     return find_capture(folder, sequence).read(progress)
 
@@ -123,9 +113,7 @@ def capture_folder(given: Path | str) -> Path:
     return path
 
 
-def find_capture(
-    folder: Path | str, sequence: Path | str | None = None, rig: Rig | None = None
-) -> StoredCapture:
+def find_capture(folder: Path | str, sequence: Path | str | None = None, rig: Rig | None = None) -> StoredCapture:
     """Check a capture without decoding it. A rig supplies the projector's size to a layout."""
     folder = capture_folder(folder)
     visible_files(folder)  # names a missing or unreadable folder before anything in it
@@ -138,6 +126,9 @@ def find_capture(
         description, described_by = load_description(path), path.name
         picture = named_file(folder, description.colour) if description.colour else None
         candidates = Candidates(folder, description.frames, but=picture)
+        if picture and not picture.is_file():
+            assumptions.append(f"{picture} is missing, so the cloud is grey.")
+            description = replace(description, colour=None)
     else:
         candidates, described_by = Candidates(folder, None), f"the layout {layout.name}"
         counts = (candidates.likely_count, len(candidates.pages))

@@ -32,9 +32,7 @@ def check_cloud_name(path: Path, suffixes: tuple[str, ...] = CLOUD_SUFFIXES) -> 
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give the name of a file to write.")
     if path.suffix.lower() not in suffixes:
-        raise InputError(
-            f"Cannot write a cloud as {path.name}. End the name in one of {', '.join(suffixes)}."
-        )
+        raise InputError(f"Cannot write a cloud as {path.name}. End the name in one of {', '.join(suffixes)}.")
 
 
 def save_cloud(path: Path | str, cloud: Cloud | PointSet, normals: bool = False) -> None:

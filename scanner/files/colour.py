@@ -106,9 +106,7 @@ def _shows_a_mosaic(frames: list[Array]) -> bool:
         return False
     rows = np.arange(0, height - 2, 2 * max(1, height // 64))
     above, middle, below = (sum(frame[rows + k].astype(np.float32) for frame in frames) for k in range(3))
-    rows_across = [
-        line[:, 0:-2:2] + line[:, 2::2] - 2 * line[:, 1:-1:2] for line in map(np.asarray, (above, middle))
-    ]
+    rows_across = [line[:, 0:-2:2] + line[:, 2::2] - 2 * line[:, 1:-1:2] for line in map(np.asarray, (above, middle))]
     down = np.asarray(above + below - 2 * middle)
     level = 2 * float(np.mean(middle)) + 1e-9
     across_steps = max(abs(float(bend.mean())) for bend in rows_across)

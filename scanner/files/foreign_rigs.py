@@ -31,9 +31,7 @@ _DIALECTS = (
     _SLSTUDIO,
     _Dialect("SLMaster", ("M1", "D1", "M4", "D4", "Rlp", "Tlp")),
     _Dialect("scan3d-capture", ("cam_K", "cam_kc", "proj_K", "proj_kc", "R", "T")),
-    _Dialect(
-        "procam-calibration", ("cam_int", "cam_dist", "proj_int", "proj_dist", "rotation", "translation")
-    ),
+    _Dialect("procam-calibration", ("cam_int", "cam_dist", "proj_int", "proj_dist", "rotation", "translation")),
 )
 _SLSTUDIO_SIZES = {"camera": ("frameWidth", "frameHeight"), "projector": ("screenResX", "screenResY")}
 _YAML_ENTRY = re.compile(r"^[\"']?(\w+)[\"']? *:(.*(?:\n(?:[ \t\]-].*)?$)*)", re.MULTILINE)
@@ -85,14 +83,15 @@ def as_rig_keys(stored: dict[str, Any], path: Path) -> dict[str, Any]:
         )
 
     def numbers(key: str, *counts: int) -> list[float]:
-        entry = stored[key].get("data") if isinstance(stored[key], dict) else stored[key]
+        entry = stored.get(key, [])
+        entry = entry.get("data") if isinstance(entry, dict) else entry
         try:
             values = np.array(entry, dtype=np.float64).reshape(-1)
         except (TypeError, ValueError, OverflowError) as error:
             raise InputError(f"{path}: {key} holds something that is not a number ({error}).") from error
         if values.size not in counts or not np.isfinite(values).all():
             raise InputError(
-                f"{path}: {key} should hold {counts[0]} finite numbers, but holds {values.tolist()!r:.80}. "
+                f"{path}: {key} should hold {counts[0]} finite number(s), but holds {values.tolist()!r:.80}. "
                 "The calibration probably failed: calibrate again."
             )
         return [float(value) for value in values]
@@ -104,7 +103,7 @@ def as_rig_keys(stored: dict[str, Any], path: Path) -> dict[str, Any]:
     sizes = {
         device: [numbers(key, 1)[0] for key in keys]
         for device, keys in _SLSTUDIO_SIZES.items()
-        if all(key in stored for key in keys)
+        if any(key in stored for key in keys)
     }
     if "S" in stored:
         sizes["camera"] = numbers("S", 2)
@@ -136,9 +135,7 @@ def opencv_storage_text(rig: Rig, suffix: str) -> str:
     )
     for key, matrix in zip(_SLSTUDIO.keys, matrices, strict=True):
         storage.write(key, np.array(matrix, dtype=np.float64, order="C"))
-    for lens, (width_key, height_key) in zip(
-        (rig.camera, rig.projector), _SLSTUDIO_SIZES.values(), strict=True
-    ):
+    for lens, (width_key, height_key) in zip((rig.camera, rig.projector), _SLSTUDIO_SIZES.values(), strict=True):
         if lens.width and lens.height:
             storage.write(width_key, int(lens.width))
             storage.write(height_key, int(lens.height))

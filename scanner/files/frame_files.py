@@ -47,9 +47,7 @@ def named_file(folder: Path, name: str) -> Path:
     path = folder / name.replace("\\", "/")
     if os.path.lexists(path) or not os.path.isdir(path.parent):  # noqa: PTH112 (this one never raises)
         return path
-    return next(
-        (near for near in visible_files(path.parent) if _folded(near.name) == _folded(path.name)), path
-    )
+    return next((near for near in visible_files(path.parent) if _folded(near.name) == _folded(path.name)), path)
 
 
 class Candidates:
@@ -73,7 +71,7 @@ class Candidates:
         pages = [page for path in paths for page in self._pages_of(path)]
         self._results = [page for page in pages if page.is_result]
         self.pages = pages if isinstance(frames, tuple) else [page for page in pages if not page.is_result]
-        series: dict[str, list[Page]] = defaultdict(list)
+        series: dict[tuple[str, str], list[Page]] = defaultdict(list)
         for page in self.pages:
             series[_series_of(page.path)].append(page)
         self._series = sorted(series.values(), key=len, reverse=True)
@@ -111,11 +109,14 @@ class Candidates:
     def _has_a_stray(self, sequence: Sequence) -> bool:
         """Beside a numbered series, only plain frames such as white.png are expected to stand alone."""
         longest = self._series[0]
+        if len(longest) <= max(2, len(self.pages) / 2):
+            return False
+        names = {page.path.stem for page in self.pages}
+        if len(names) == len(self.pages) and len({_series_of(page.path)[0] for page in self.pages}) == 1:
+            return False  # one series, in more than one format
         alone = sum(len(series) == 1 for series in self._series)
         plain = sequence.exposure_count * sum(isinstance(block, PlainBlock) for block in sequence.blocks)
-        return len(longest) > max(2, len(self.pages) / 2) and (
-            alone > plain or (alone > 0 and bool(_gaps(longest)))
-        )
+        return alone > plain or (alone > 0 and bool(_gaps(longest)))
 
     def _miscount(self, pages: list[Page], count: int, described_by: str) -> InputError:
         matching = f" matching {self._frames!r}" if isinstance(self._frames, str) else ""
@@ -136,9 +137,7 @@ class Candidates:
         if len(self._series) > 1:
             span += ", besides " + ", ".join(series[0].path.name for series in self._series[1:4])
         if len(pages) < count:
-            return InputError(
-                f"{found}: {span}. Restore the missing frames, or mend the description or its `frames`."
-            )
+            return InputError(f"{found}: {span}. Restore the missing frames, or mend the description or its `frames`.")
         return InputError(f"{found}: {span}. Remove the others, or name the frames with `frames`.")
 
 
@@ -155,9 +154,9 @@ def _matching(folder: Path, glob: str) -> list[Path]:
     return []
 
 
-def _series_of(path: Path) -> str:
+def _series_of(path: Path) -> tuple[str, str]:
     """What a name shares with the rest of its series. Windows numbers them img, img (2), img (3)."""
-    return _NUMBER.sub("#", re.sub(r" ?\([0-9]+\)$", "", _folded(path.stem))) + path.suffix.lower()
+    return _NUMBER.sub("#", re.sub(r" ?\([0-9]+\)$", "", _folded(path.stem))), path.suffix.lower()
 
 
 def _gaps(series: list[Page]) -> str:

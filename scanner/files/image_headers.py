@@ -8,13 +8,15 @@ from pathlib import Path
 from typing import BinaryIO
 
 from scanner.errors import InputError
-from scanner.files.limits import MAX_FRAME_PIXELS, MAX_FRAME_SIDE_PX, MAX_FRAMES
+from scanner.files.limits import MAX_FRAME_PIXELS, MAX_FRAME_SIDE_PX, MAX_FRAMES, MAX_IMAGE_FILE_BYTES
 from scanner.files.reading import opened
 
 _PNG_HEADER_BYTES = 33
 _RESULT_TEXT = b"tEXtSoftware\0fringescan result"
 _JPEG_FRAME_MARKERS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 _TIFF_SUBFILE, _TIFF_WIDTH, _TIFF_HEIGHT, _TIFF_SAMPLE_FORMAT = 254, 256, 257, 339
+_TIFF_PHOTOMETRIC, _TIFF_SAMPLES, _TIFF_PLANES = 262, 277, 284
+_TIFF_CAMERA_RAW = 32803
 _TIFF_INTEGERS = {1: "B", 3: "H", 4: "I", 16: "Q"}
 
 
@@ -27,6 +29,7 @@ class Page:
     height: int
     index: int = 0
     is_result: bool = False  # a preview or a depth map, and so no photograph
+    is_unusual_tiff: bool = False  # colour in separate planes, or white as zero: OpenCV misreads these above 8 bits
 
     def __str__(self) -> str:
         return f"{self.path} (page {self.index + 1})" if self.index else str(self.path)
@@ -34,9 +37,7 @@ class Page:
 
 def marked_as_result(png: bytes) -> bytes:
     """The PNG with a note that keeps it from being taken for a frame, whatever it is called."""
-    note = (
-        struct.pack(">I", len(_RESULT_TEXT) - 4) + _RESULT_TEXT + struct.pack(">I", zlib.crc32(_RESULT_TEXT))
-    )
+    note = struct.pack(">I", len(_RESULT_TEXT) - 4) + _RESULT_TEXT + struct.pack(">I", zlib.crc32(_RESULT_TEXT))
     return png[:_PNG_HEADER_BYTES] + note + png[_PNG_HEADER_BYTES:]
 
 
@@ -46,7 +47,7 @@ def damaged(image: Path | Page) -> InputError:
 
 def read_pages(path: Path) -> list[Page]:
     """The images in a file. Its contents decide the format, not its name."""
-    with opened(path) as file:
+    with opened(path, MAX_IMAGE_FILE_BYTES) as file:
         try:
             pages = _pages(file, path)
         except (struct.error, KeyError, ValueError, OverflowError) as error:
@@ -117,9 +118,13 @@ def _tiff_pages(file: BinaryIO, path: Path, start: bytes) -> list[Page]:
             for tag, kind, count, value in entry.iter_unpack(file.read(entry_count * entry.size))
             if kind in _TIFF_INTEGERS and count == 1
         }
+        if tags.get(_TIFF_PHOTOMETRIC) == _TIFF_CAMERA_RAW:
+            raise InputError(f"{path} is a camera's raw file. Export its mosaic as a plain grey TIFF or PGM.")
         if not (tags.get(_TIFF_SUBFILE, 0) & 1 and pages):  # a thumbnail
+            is_planar = tags.get(_TIFF_PLANES) == 2 and tags.get(_TIFF_SAMPLES, 1) > 1
+            is_unusual = is_planar or tags.get(_TIFF_PHOTOMETRIC) == 0
             is_float = tags.get(_TIFF_SAMPLE_FORMAT) == 3
-            pages.append(Page(path, tags[_TIFF_WIDTH], tags[_TIFF_HEIGHT], len(seen), is_float))
+            pages.append(Page(path, tags[_TIFF_WIDTH], tags[_TIFF_HEIGHT], len(seen), is_float, is_unusual))
         seen.add(at)
         (at,) = _unpack(file, order + offset_type)
     return pages

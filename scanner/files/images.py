@@ -40,9 +40,13 @@ def decode_pages(pages: list[Page]) -> Iterator[Array]:
             else:
                 image = cv2.imdecode(stored, cv2.IMREAD_UNCHANGED)
         except cv2.error as error:
-            raise damaged(page) from error
+            raise (MemoryError() if error.code == cv2.Error.StsNoMem else damaged(page)) from error
         if image is None or sorted(image.shape[:2]) != sorted((page.height, page.width)):
             raise damaged(page)
+        if page.is_unusual_tiff and image.dtype != np.uint8:
+            raise InputError(
+                f"{page} stores colour in separate planes, or white as zero. Save it as PNG or plain TIFF."
+            )
         if image.ndim == 3:
             image = image[..., 0] if image.shape[2] < 3 else _swap_red_and_blue(image)
         yield image

@@ -36,9 +36,7 @@ class Layout:
     before: list[str] = field(default_factory=list)
     after: list[str] = field(default_factory=list)
 
-    def sequences(
-        self, sizes: list[Size], axes: list[str], options: Mapping[str, list[int]]
-    ) -> Iterator[Sequence]:
+    def sequences(self, sizes: list[Size], axes: list[str], options: Mapping[str, list[int]]) -> Iterator[Sequence]:
         for size, coded_axes, values in product(sizes, axes, product(*options.values())):
             chosen = dict(zip(options, values, strict=True))
             blocks: list[Any] = [{"kind": kind} for kind in self.before]
@@ -103,9 +101,7 @@ def layouts_that_fit(frame_count: int) -> list[Layout]:
     return [
         layout
         for layout in layouts().values()
-        if any(
-            s.frame_count == frame_count for s in layout.sequences(layout.sizes, layout.axes, layout.options)
-        )
+        if any(s.frame_count == frame_count for s in layout.sequences(layout.sizes, layout.axes, layout.options))
     ]
 
 
@@ -123,9 +119,7 @@ def fit_layout(
     try:
         choices = list(layout.sequences(sizes, axes, options))
     except (ValidationError, ValueError) as error:
-        raise InputError(
-            f"The layout {typed!r} gives patterns that cannot exist. Check its numbers."
-        ) from error
+        raise InputError(f"The layout {typed!r} gives patterns that cannot exist. Check its numbers.") from error
     sequence = next((s for count in frame_counts for s in choices if s.frame_count == count), None)
     if sequence is None:
         counts = " or ".join(map(str, sorted({choice.frame_count for choice in choices})))
@@ -165,9 +159,7 @@ def _settings(layout: Layout, typed: str) -> tuple[Size | None, list[str], dict[
             size = dmd.width, dmd.height
         else:
             known = ["1920x1080", *layout.axes, *(f"{key}={values[0]}" for key, values in options.items())]
-            raise InputError(
-                f"The layout {layout.name} has no setting {setting!r}. {suggest(setting, known)}"
-            )
+            raise InputError(f"The layout {layout.name} has no setting {setting!r}. {suggest(setting, known)}")
     return size, axes, options
 
 

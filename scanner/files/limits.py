@@ -2,11 +2,12 @@
 
 MAX_TEXT_BYTES = 4 * 2**20  # descriptions, rigs and set-up files
 MAX_NESTING = 32
-MAX_FRAME_PIXELS = 500_000_000
+MAX_FRAME_PIXELS = 300_000_000
 MAX_FRAME_SIDE_PX = 65_535
 MAX_FRAMES = 4096
 MAX_CAPTURE_BYTES = 64 * 2**30  # all frames, decoded
-MAX_FILE_BYTES = 16 * 2**30  # one image file or cloud
+MAX_IMAGE_FILE_BYTES = 2**31 - 1  # the most that OpenCV decodes from memory
+MAX_FILE_BYTES = 16 * 2**30  # a cloud
 MAX_POINTS = 500_000_000
 
 

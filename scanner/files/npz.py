@@ -64,9 +64,7 @@ def read_npz_points(path: Path) -> PointSet:
             "filled": bool,
         }
         kinds |= {"normal": np.float32, "sigma": np.float32, "pixel": np.int32}
-        return PointSet(
-            **{key: arrays[key].astype(kind, copy=False) for key, kind in kinds.items() if key in arrays}
-        )
+        return PointSet(**{key: arrays[key].astype(kind, copy=False) for key, kind in kinds.items() if key in arrays})
     cloud = _as_cloud(arrays)
     points = cloud.points()
     return PointSet(
@@ -83,9 +81,7 @@ def _as_cloud(arrays: dict[str, Array]) -> Cloud:
     xyz = arrays["xyz"].astype(np.float32, copy=False)
     shape = xyz.shape[:2]
     if "status" not in arrays:
-        arrays["status"] = np.where(
-            np.isfinite(xyz).all(axis=-1), Status.MEASURED.value, Status.SHADOWED.value
-        )
+        arrays["status"] = np.where(np.isfinite(xyz).all(axis=-1), Status.MEASURED.value, Status.SHADOWED.value)
     return Cloud(
         xyz=xyz,
         sigma=arrays.get("sigma", np.full(shape, np.nan, np.float32)).astype(np.float32, copy=False),
@@ -108,9 +104,7 @@ def _read_arrays(path: Path) -> dict[str, Array]:
                 stored = [name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")]
                 if "format" in stored:
                     check_format(_read_array(archive, "format").item(), path)
-                arrays = {
-                    key: _read_array(archive, key) for key in (*_TRAILING_SHAPES, "warnings") if key in stored
-                }
+                arrays = {key: _read_array(archive, key) for key in (*_TRAILING_SHAPES, "warnings") if key in stored}
         except InputError:
             raise
         except _DAMAGE as error:
@@ -138,9 +132,7 @@ def _read_array(archive: zipfile.ZipFile, key: str) -> Array:
     """NumPy would reserve whatever the header claims, so the claim is first held against the stored size."""
     with archive.open(f"{key}.npy") as member:
         first_version = np.lib.format.read_magic(member) == (1, 0)
-        read_header = (
-            np.lib.format.read_array_header_1_0 if first_version else np.lib.format.read_array_header_2_0
-        )
+        read_header = np.lib.format.read_array_header_1_0 if first_version else np.lib.format.read_array_header_2_0
         shape, _, dtype = read_header(member)
         if math.prod(shape) * max(dtype.itemsize, 1) > archive.getinfo(f"{key}.npy").file_size:
             raise ValueError(f"`{key}` is cut short")

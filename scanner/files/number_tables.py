@@ -1,7 +1,6 @@
 """Rows of numbers in text, read quickly, with the line named when one is wrong."""
 
 import io
-import re
 from collections.abc import Iterable
 from itertools import islice
 from pathlib import Path
@@ -39,9 +38,7 @@ def read_table(
     ):
         if any(map(str.strip, block)):
             try:
-                table = np.loadtxt(
-                    block, comments=None, ndmin=2, usecols=range(column_count) if ragged else None
-                )
+                table = np.loadtxt(block, comments=None, ndmin=2, usecols=range(column_count) if ragged else None)
                 blocks.append(table.reshape(len(table), column_count))
             except ValueError:
                 raise _fault_in(block, path, first_line_number, column_count, ragged) from None
@@ -59,15 +56,11 @@ def is_number(word: str) -> bool:
     return word.isascii() and "_" not in word
 
 
-def _fault_in(
-    block: list[str], path: Path, first_line_number: int, column_count: int, ragged: bool
-) -> InputError:
+def _fault_in(block: list[str], path: Path, first_line_number: int, column_count: int, ragged: bool) -> InputError:
     for number, line in enumerate(block, first_line_number):
         words = line.split()[: column_count if ragged else None]
         if wrong := [word for word in words if not is_number(word)]:
-            is_grouped = re.fullmatch(r"[-+0-9.,'_]+", wrong[0])
-            advice = "Use one decimal mark, and no thousands marks." if is_grouped else "Mend or remove it."
-            return InputError(f"{path}, line {number}: {wrong[0][:40]!r} is not a number. {advice}")
+            return InputError(f"{path}, line {number}: {wrong[0][:40]!r} is not a number. Mend or remove it.")
         if words and len(words) != column_count:
             return InputError(
                 f"{path}, line {number} has {len(words)} numbers, where {column_count} are expected: "

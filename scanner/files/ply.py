@@ -135,8 +135,7 @@ def _read_header(file: BinaryIO, path: Path) -> _Header:
             raise
         except (KeyError, IndexError, ValueError):
             raise InputError(
-                f"{path} has a damaged header at line {header.line_count}: {line.strip()[:60]!r}. "
-                "Export it again."
+                f"{path} has a damaged header at line {header.line_count}: {line.strip()[:60]!r}. Export it again."
             ) from None
     raise InputError(f"{path} is cut short or damaged: its header has no end. Copy it again.")
 
@@ -182,9 +181,7 @@ def _ascii_columns(
     lengths = [length for _, _, length in vertices.properties]
     fixed = vertices.properties[: next((at for at, length in enumerate(lengths) if length), None)]
     lines = io.TextIOWrapper(file, encoding="latin-1")
-    table = read_table(
-        lines, path, header.line_count + skipped + 1, vertices.count, len(fixed), vertices.has_lists
-    )
+    table = read_table(lines, path, header.line_count + skipped + 1, vertices.count, len(fixed), vertices.has_lists)
     if len(table) < vertices.count:
         raise cut_short(path)
     columns = {name: table[:, place] for place, (name, _, _) in enumerate(fixed)}

@@ -111,9 +111,7 @@ def points_from_columns(columns: Mapping[str, Array], path: Path) -> PointSet:
     pixel, sigma, filled = stacked(("column", "row")), by_name.get("sigma"), by_name.get("filled")
     with np.errstate(all="ignore"):  # others' files may hold NaN or infinity in any column
         return PointSet(
-            xyz=xyz.astype(
-                np.float32 if xyz.dtype.kind == "f" and xyz.itemsize == 4 else np.float64, copy=False
-            ),
+            xyz=xyz.astype(np.float32 if xyz.dtype.kind == "f" and xyz.itemsize == 4 else np.float64, copy=False),
             colour=None if colour is None else _eight_bit(colour),
             normal=None if normal is None else _unit_length(normal),
             sigma=None if sigma is None else sigma.astype(np.float32),

@@ -30,18 +30,14 @@ def shaded_preview(cloud: Cloud) -> Array:
     span_mm = max(far - near, 0.05 * pixel_mm * max(valid.shape))
     shade = cv2.convertScaleAbs(np.clip((depth - near) / span_mm, 0, 1).astype(np.float32), alpha=255)
     stops = np.linspace(0, 255, len(_DEPTH_COLOURS))
-    ramp = np.stack(
-        [np.interp(np.arange(256), stops, channel) for channel in np.transpose(_DEPTH_COLOURS)], -1
-    )
+    ramp = np.stack([np.interp(np.arange(256), stops, channel) for channel in np.transpose(_DEPTH_COLOURS)], -1)
     albedo = ((ramp / 255) ** 2).astype(np.float32)[shade]
 
     normals = _normals(xyz, valid)
     halfway = _KEY_LIGHT + np.array([0, 0, -1], dtype=np.float32)
     gloss = np.clip(normals @ (halfway / np.linalg.norm(halfway)), 0.5, 1) ** 48
     openness = _openness(depth, valid, pixel_mm)
-    diffuse = (
-        0.92 * np.clip(normals @ _KEY_LIGHT, 0, 1) ** 1.5 + 0.12 * np.clip(normals @ _FILL_LIGHT, 0, 1) + 0.07
-    )
+    diffuse = 0.92 * np.clip(normals @ _KEY_LIGHT, 0, 1) ** 1.5 + 0.12 * np.clip(normals @ _FILL_LIGHT, 0, 1) + 0.07
     light = albedo * (diffuse * openness)[..., np.newaxis] + (0.22 * gloss * openness)[..., np.newaxis]
     np.copyto(picture, cv2.convertScaleAbs(np.sqrt(light), alpha=255), where=valid[..., np.newaxis])
     return picture

@@ -102,9 +102,7 @@ def _lens(keys: _Lens, whose: str) -> Lens:
     if not min(fx, fy) > 10:
         raise InputError(f"{whose}'s focal lengths are {fx:g} and {fy:g}. Give them in pixels, above 10.")
     if abs(skew) > 1e-6 * fx:
-        raise InputError(
-            f"{whose}'s matrix has a skew of {skew:g}, which is not modelled. Calibrate without."
-        )
+        raise InputError(f"{whose}'s matrix has a skew of {skew:g}, which is not modelled. Calibrate without.")
     if len(keys.distortion) < 4 or any(keys.distortion[5:]):
         raise InputError(
             f"{whose}'s distortion has {len(keys.distortion)} terms. Give k1, k2, p1, p2 and k3, "
@@ -119,11 +117,7 @@ def _pose(keys: _Pose, path: Path) -> Transform:
     rotation: Array = np.array(keys.rotation)
     error = float(np.abs(rotation @ rotation.T - np.eye(3)).max())
     if error > _ROTATION_TOLERANCE or np.linalg.det(rotation) < 0:
-        fault = (
-            "its rows are not of unit length and at right angles"
-            if error > _ROTATION_TOLERANCE
-            else "it mirrors"
-        )
+        fault = "its rows are not of unit length and at right angles" if error > _ROTATION_TOLERANCE else "it mirrors"
         raise InputError(f"{path}: the rotation is not a rotation: {fault}. Check its numbers and signs.")
     if error > 1e-9:
         left, _, right = np.linalg.svd(rotation)

@@ -112,7 +112,11 @@ def parse_json(text: str, path: Path) -> dict[str, Any]:
     except InputError:
         raise
     except ValueError as error:
-        raise InputError(f"{path} is not valid JSON: {error}. Mend it, or save it again.") from error
+        near = text[max(0, getattr(error, "pos", 0) - 20) :][:40]
+        raise InputError(
+            f"{path} is not valid JSON: {error}, near {' '.join(near.split())!r}. "
+            "JSON allows no comments, and no comma before a closing bracket."
+        ) from error
     if not isinstance(data, dict):
         raise InputError(f"{path} must hold one JSON object, in braces. Check that it is the right file.")
     _check_nesting(data, path)

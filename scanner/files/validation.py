@@ -21,8 +21,7 @@ def check_format(number: Any, path: Path) -> None:
         return
     if isinstance(number, int | float) and number > FORMAT:
         raise InputError(
-            f"{path} has format {number}, which is newer than this fringescan reads ({FORMAT}). "
-            "Upgrade fringescan."
+            f"{path} has format {number}, which is newer than this fringescan reads ({FORMAT}). Upgrade fringescan."
         )
     if number != FORMAT:
         raise InputError(f"{path} has format {number!r:.40}, which does not exist. Write {FORMAT}.")
@@ -51,9 +50,7 @@ def _worded(model: type[BaseModel], fault: Mapping[str, Any]) -> str:
         if kind == "missing":
             return f"The key {location[-1]!r} is missing{within}. Add it."
         if place and location[-1] in _fields(model):
-            return (
-                f"The key {location[-1]!r} is{within}, but belongs at the top level, above the first table."
-            )
+            return f"The key {location[-1]!r} is{within}, but belongs at the top level, above the first table."
         return f"There is no key {location[-1][:60]!r}{within}. {suggest(location[-1][:60], keys)}"
     place = _follow(model, location)[0] or "the file"
     if kind == "union_tag_not_found":

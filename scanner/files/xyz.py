@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Callable
-from itertools import chain, islice
+from itertools import chain, islice, starmap
 from pathlib import Path
 from typing import BinaryIO
 
@@ -39,15 +39,18 @@ def read_xyz(path: Path) -> PointSet:
         lines = iter(lambda: text.readline(_LONGEST_LINE), "")
         opening = list(islice(lines, _LINES_LOOKED_AT))
         separator, start = _find_table(opening, path)
-        first = _cells(opening[start], separator)
-        named = _heading(opening[:start], separator, len(first), path)
-        if not named:
-            _check_no_point_is_skipped(opening[:start], separator, len(first), path)
-        wanted = list(named) or [place for place, cell in enumerate(first) if _is_numeric(cell)]
-        cells = [_cells(line, separator) for line in opening[start:]]
-        has_points = any("." in row[place] for row in cells for place in wanted if place < len(row))
-        plain = _plain_form(separator, wanted, len(first), decimal_comma=not has_points)
-        table = read_table(map(plain, chain(opening[start:], lines)), path, start + 1, None, len(wanted))
+        rows = [_cells(line, separator) for line in opening[start:]]
+        cell_count = len(rows[0])
+        _check_no_point_is_skipped(opening[:start], separator, cell_count, path)
+        named = _heading(opening[:start], separator, cell_count, path)
+        numeric = {place for row in rows for place, cell in enumerate(row[:cell_count]) if _is_numeric(cell)}
+        wanted = list(named) or sorted(numeric)
+        sample = "".join(row[place] for row in rows for place in wanted if place < len(row))
+        plain = _plain_form(separator, wanted, cell_count, sample.count(",") > sample.count("."), path)
+        numbered = enumerate(chain(opening[start:], lines), start + 1)
+        table = read_table(starmap(plain, numbered), path, start + 1, None, len(wanted))
+    if not named and min(table.shape) > 3 and table[0, 0] in (0, 1) and (np.diff(table[:, 0]) == 1).all():
+        raise InputError(f"The first column of {path} seems to count the points. Head the columns id, x, y and z.")
     columns = {name: values * scale for (name, scale), values in zip(named.values(), table.T, strict=False)}
     return points_from_columns(columns or _by_contents(table), path)
 
@@ -82,43 +85,52 @@ def _find_table(opening: list[str], path: Path) -> tuple[str, int]:
 
 
 def _check_no_point_is_skipped(above: list[str], separator: str, cell_count: int, path: Path) -> None:
+    """A line of figures with a fault in it must not pass for a title."""
     for number, line in enumerate(above, 1):
         cells = _cells(line, separator)
         wrong = [cell for cell in cells if cell and not _is_numeric(cell)]
-        if len(cells) == cell_count and len(wrong) == 1 and sum(map(_is_numeric, cells)) >= 2:
+        figures = sum(bool(re.fullmatch(r"[-+(]?\d+([.,]\d+)*[-)]?", cell)) for cell in cells)
+        if wrong and len(cells) == cell_count and figures >= max(2, cell_count - 1):
             raise InputError(f"{path}, line {number}: {wrong[0][:40]!r} is not a number. Mend or remove it.")
 
 
 def _heading(above: list[str], separator: str, cell_count: int, path: Path) -> dict[int, tuple[str, float]]:
     """The name and scale of each useful column, from a line such as "X [mm];Y [mm];Z [mm]" or "//X,Y,Z"."""
+    units: dict[int, str] = {}
     for line in reversed(above):
         line = re.sub(r" +(?=[(\[])", "", line.lower().lstrip("#/ ")).replace("scalar_", "")
-        titles = [_TITLE.fullmatch(cell) for cell in _cells(line, separator)]
+        cells = _cells(line, separator)
+        # Units may have a line of their own, under the names.
+        units |= {place: unit for place, cell in enumerate(cells) if (unit := cell.strip("()[]")) in _MM_IN}
+        titles = [_TITLE.fullmatch(cell) for cell in cells]
         named = {place: title for place, title in enumerate(titles) if title and title[1] in COLUMN_NAMES}
         names = [title[1] for title in named.values()]
-        if not {"x", "y", "z"} <= set(names) or max(named) >= cell_count:
+        missing = sorted({"x", "y", "z"} - set(names))
+        if len(missing) > 1 or len(cells) > cell_count + 1 or max(named) >= cell_count:
             continue
-        if len(set(names)) < len(names):
-            raise InputError(f"{path} names a column twice: {line.strip()[:60]!r}. Remove or rename one.")
-        units = {
-            place: title[2] or title[3] or "mm" for place, title in named.items() if title[1] in _LENGTHS
-        }
-        if unknown := [unit for unit in units.values() if unit not in _MM_IN]:
-            raise InputError(f"{path} gives lengths in {unknown[0][:20]!r}. Use one of: {', '.join(_MM_IN)}.")
-        return {place: (title[1], _MM_IN[units.get(place, "mm")]) for place, title in named.items()}
+        if missing or len(set(names)) < len(names):
+            raise InputError(f"{path} has the heading {line.strip()[:60]!r}. Name x, y and z, once each.")
+        columns = {}
+        for place, title in named.items():
+            unit = (title[2] or title[3] or units.get(place, "mm")) if title[1] in _LENGTHS else "mm"
+            if unit not in _MM_IN:
+                raise InputError(f"{path} gives lengths in {unit[:20]!r}. Use one of: {', '.join(_MM_IN)}.")
+            columns[place] = title[1], _MM_IN[unit]
+        return columns
     return {}
 
 
 def _plain_form(
-    separator: str, wanted: list[int], cell_count: int, decimal_comma: bool
-) -> Callable[[str], str]:
+    separator: str, wanted: list[int], cell_count: int, decimal_comma: bool, path: Path
+) -> Callable[[int, str], str]:
     """Turns a line into its wanted numbers between spaces. An empty cell is a missing measurement."""
-    number, gap = "[-+.0-9eE]+", " +" if separator == " " else f"{re.escape(separator)} ?"
-    is_simple = re.compile(rf" *{number}(?:{gap}{number})* *\n?").fullmatch
-    wants_all = len(wanted) == cell_count
+    figure, gap = "[-+.0-9eE]+", " +" if separator == " " else f"{re.escape(separator)} ?"
+    is_simple = re.compile(rf" *{figure}(?:{gap}{figure})* *\n?").fullmatch
+    may_be_simple = len(wanted) == cell_count and not decimal_comma
+    grouping = re.compile(rf"[0-9][{'.' if decimal_comma else ','}'\s][0-9]")
 
-    def plain(line: str) -> str:
-        if wants_all and is_simple(line):
+    def plain(line_number: int, line: str) -> str:
+        if may_be_simple and is_simple(line):
             return line.replace(separator, " ")
         cells = _cells(line, separator)
         if not any(cells):
@@ -126,8 +138,12 @@ def _plain_form(
         # Surplus numbers are passed on to be refused, since they may have shifted the others.
         kept = [cells[place] or "nan" for place in wanted if place < len(cells)]
         kept += filter(_is_numeric, cells[cell_count:])
-        joined = " ".join("_".join(cell.split()) for cell in kept)
-        return joined.replace(",", ".") if decimal_comma else joined
+        if cell := next(filter(grouping.search, kept), None):
+            raise InputError(
+                f"{path}, line {line_number}: {cell[:40]!r} is ambiguous. "
+                "Use one decimal mark throughout, and no thousands marks."
+            )
+        return " ".join(kept).replace(",", ".")
 
     return plain
 

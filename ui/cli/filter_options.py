@@ -18,15 +18,11 @@ DepthRangeOption = Annotated[
 ]
 BoxOption = Annotated[
     str | None,
-    typer.Option(
-        "--box", metavar="X0,X1,Y0,Y1,Z0,Z1", help="Keep only this box, in mm in the camera's frame."
-    ),
+    typer.Option("--box", metavar="X0,X1,Y0,Y1,Z0,Z1", help="Keep only this box, in mm in the camera's frame."),
 ]
 SmoothOption = Annotated[
     float,
-    typer.Option(
-        "--smooth", metavar="PIXELS", help="Smooth by this much, keeping edges.", show_default=False
-    ),
+    typer.Option("--smooth", metavar="PIXELS", help="Smooth by this much, keeping edges.", show_default=False),
 ]
 FillHolesOption = Annotated[
     int,

@@ -1,5 +1,6 @@
 import os
 import shutil
+import socket
 import subprocess
 import sys
 import time
@@ -144,9 +145,7 @@ def two_workers():
     loopback = {"host": "127.0.0.1", "dashboard_address": None}
     with ExitStack() as stack:
         scheduler = stack.enter_context(
-            LocalCluster(
-                n_workers=0, protocol="tcp", scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, **loopback
-            )
+            LocalCluster(n_workers=0, protocol="tcp", scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, **loopback)
         )
         command = [
             sys.executable,
@@ -156,9 +155,7 @@ def two_workers():
             "--nthreads=2",
         ]
         command += ["--host=127.0.0.1", "--dashboard-address=127.0.0.1:0", "--no-dashboard", "--no-nanny"]
-        workers = [
-            stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL)) for _ in range(2)
-        ]
+        workers = [stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL)) for _ in range(2)]
         for worker in workers:
             stack.callback(worker.kill)
         wait_until(lambda: len(scheduler.scheduler.workers) == 2)
@@ -170,9 +167,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_files(
 ):
     address, workers = two_workers
     monkeypatch.chdir(tmp_path)  # the workers stay where they were
-    for count, outcome in enumerate(
-        cluster.run_on_cluster(plan_jobs(archive, Path("out"), Recipe()), address)
-    ):
+    for count, outcome in enumerate(cluster.run_on_cluster(plan_jobs(archive, Path("out"), Recipe()), address)):
         assert outcome.error is None
         if count == 5:
             workers[0].kill()
@@ -186,3 +181,13 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_files(
     monkeypatch.setattr(cluster, "_WAIT_FOR_WORKERS_S", 0.1)
     with pytest.raises(ScannerError, match="no worker"):
         list(cluster.run_on_cluster(plan_jobs(archive[:1], Path("out"), Recipe()), address))
+
+
+def test_an_address_where_no_scheduler_answers(fringescan, archive, tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster, "_CONNECT_TIMEOUT_S", 0.2)
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
+        result = fringescan("reconstruct", *archive, "-o", tmp_path, "--scheduler", address)
+    assert result.status == 1
+    assert f"No Dask scheduler answers at {address}" in result.stderr

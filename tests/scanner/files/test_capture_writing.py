@@ -48,6 +48,14 @@ def test_force_removes_the_old_capture_and_nothing_else(tmp_path):
     }
 
 
+def test_force_sets_aside_others_files_that_are_in_the_way(tmp_path):
+    for name in ("frame_00.png", "frame_99.png"):
+        (tmp_path / name).write_text(name)
+    save_capture(tmp_path, SHORTER, force=True)
+    assert sorted(path.read_text() for path in tmp_path.glob("*.old")) == ["frame_00.png", "frame_99.png"]
+    assert len(load_capture(tmp_path).frames) == 8
+
+
 def test_force_keeps_frames_that_lie_elsewhere(tmp_path):
     elsewhere = as_others_save_it(tmp_path / "raw", capture().frames)
     before = contents(elsewhere)

@@ -7,6 +7,7 @@ from PIL import Image
 
 from scanner import InputError, Reconstructor, load_capture, save_cloud
 from scanner.errors import Cancelled
+from scanner.files.captures import find_capture
 from tests.support.small_capture import RIG, SEQUENCE, as_others_save_it, capture, saved, virtual_rig
 
 
@@ -85,6 +86,20 @@ def test_grey_saved_as_colour(tmp_path, mode):
     assert_clean(tmp_path)
 
 
+def test_one_frame_in_another_format(tmp_path):
+    as_others_save_it(tmp_path, capture().frames)
+    Image.open(tmp_path / "7.png").save(tmp_path / "7.bmp")
+    assert_clean(tmp_path)
+    (tmp_path / "7.png").unlink()
+    assert_clean(tmp_path)
+
+
+def test_a_lost_colour_picture_costs_only_the_colour(tmp_path):
+    add_line(saved(tmp_path), 'colour = "colour.png"')
+    assert_clean(tmp_path)
+    assert "colour.png is missing" in find_capture(tmp_path).assumptions[0]
+
+
 def test_jpeg(tmp_path):
     as_others_save_it(tmp_path, capture().frames, "{}.JPG", parameters=(cv2.IMWRITE_JPEG_QUALITY, 100))
     assert np.abs(load_capture(tmp_path).frames.astype(int) - capture().frames).max() <= 2
@@ -104,9 +119,7 @@ def test_deep_frames_at_either_end_of_the_word(tmp_path, bits, shift, name):
 def test_one_clipped_channel_gives_no_point(tmp_path, bits, shift):
     gains = np.ones((128, 160, 3)) * (0.3, 0.6, 1.0)
     gains[40:80, 50:90, 2] = 2.5
-    bgr = np.minimum(capture(bits).frames[..., np.newaxis] * gains, 2**bits - 1).astype(
-        capture(bits).frames.dtype
-    )
+    bgr = np.minimum(capture(bits).frames[..., np.newaxis] * gains, 2**bits - 1).astype(capture(bits).frames.dtype)
     loaded = load_capture(as_others_save_it(tmp_path, bgr << shift))
     cloud = Reconstructor(SEQUENCE, RIG)(loaded.frames, colour=loaded.colour)
     assert cloud.rejected["saturated"] == 40 * 40
@@ -183,10 +196,10 @@ def test_a_truncated_frame_is_named(tmp_path, kept_bytes):
 
 def test_a_capture_too_large_for_memory_is_refused_from_its_headers(tmp_path):
     as_others_save_it(tmp_path, [])
-    add_line(tmp_path, f"exposures_ms = {list(range(1, 13))}")
-    for number in range(180):
-        (tmp_path / f"{number}.pgm").write_bytes(b"P5 20000 20000 255\n")
-    with pytest.raises(InputError, match=r"67.1 GB, over the limit"):
+    add_line(tmp_path, f"exposures_ms = {list(range(1, 23))}")
+    for number in range(330):
+        (tmp_path / f"{number}.pgm").write_bytes(b"P5 15000 15000 255\n")
+    with pytest.raises(InputError, match=r"69.2 GB, over the limit"):
         load_capture(tmp_path)
 
 

@@ -27,9 +27,7 @@ def dome(height=200, width=240):
     status = np.select([columns < 10, rows == 20], [Status.SHADOWED, Status.FILLED]).astype(np.uint8)
     xyz[status > 1] = np.nan
     texture = np.dstack([rows, columns, rows // 50]).astype(np.uint8)
-    return Cloud(
-        xyz, xyz[..., 2] / 9000, texture, status, xyz[..., :2] * 3, xyz[..., 2] / 7, ("a <b>\nwarning",)
-    )
+    return Cloud(xyz, xyz[..., 2] / 9000, texture, status, xyz[..., :2] * 3, xyz[..., 2] / 7, ("a <b>\nwarning",))
 
 
 CLOUD = dome()
@@ -152,10 +150,7 @@ def test_big_endian_with_lists_before_and_among_the_vertices(folder):
 
 
 def test_an_organised_pcd_with_padding(folder):
-    header = (
-        "FIELDS x y z _ rgba\nSIZE 4 4 4 1 4\nTYPE F F F U U\n"
-        "COUNT 1 1 1 4 1\nWIDTH 2\nHEIGHT 2\nDATA binary\n"
-    )
+    header = "FIELDS x y z _ rgba\nSIZE 4 4 4 1 4\nTYPE F F F U U\nCOUNT 1 1 1 4 1\nWIDTH 2\nHEIGHT 2\nDATA binary\n"
     rows = [struct.pack("<3f4xI", x, 0, 5, 0xFF010203) for x in (np.nan, 1, 2, np.nan)]
     (folder / "grid.pcd").write_bytes(header.encode() + b"".join(rows))
     read = load_points(folder / "grid.pcd")
@@ -205,9 +200,7 @@ def test_npz_files_that_hold_no_cloud(folder):
         with pytest.raises(InputError, match=message):
             load_points(folder / "wrong.npz")
     with zipfile.ZipFile(folder / "wrong.npz", "w") as archive, archive.open("xyz.npy", "w") as member:
-        np.lib.format.write_array_header_1_0(
-            member, {"descr": "<f4", "fortran_order": False, "shape": (10**12, 3)}
-        )
+        np.lib.format.write_array_header_1_0(member, {"descr": "<f4", "fortran_order": False, "shape": (10**12, 3)})
     with pytest.raises(InputError, match="cut short"):
         load_points(folder / "wrong.npz")
 

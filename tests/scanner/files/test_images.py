@@ -52,6 +52,12 @@ def test_a_truncated_image_is_named(folder, suffix, kept, capfd):
     assert not capfd.readouterr().err
 
 
+def test_a_tiff_that_opencv_would_misread_is_refused(folder):
+    Image.fromarray(NOISE[..., 0].astype(np.uint16)).save(folder / "inverted.tif", tiffinfo={262: 0})
+    with pytest.raises(InputError, match="white as zero"):
+        read_image(folder / "inverted.tif")
+
+
 def test_a_huge_image_is_refused_from_its_header(folder):
     write_image(folder / "huge.png", NOISE)
     data = (folder / "huge.png").read_bytes()

@@ -35,9 +35,7 @@ def test_layouts_match_the_descriptions_of_real_captures(shared, folder, layout,
     assert stored.pages == find_capture(captures / folder, captures / folder / description).pages
 
 
-@pytest.mark.parametrize(
-    ("left_out", "layout"), [(0, "scan3d-capture"), (1, "scan3d"), (1, "scan3d:200x144")]
-)
+@pytest.mark.parametrize(("left_out", "layout"), [(0, "scan3d-capture"), (1, "scan3d"), (1, "scan3d:200x144")])
 def test_scan3d_captures_centred_code(tmp_path, left_out, layout):
     rows, columns = np.mgrid[:144, :200]
     images = [np.ones_like(rows), np.zeros_like(rows)]

@@ -39,16 +39,12 @@ def assert_same_geometry(found, expected):
         one, other = getattr(found, device), getattr(expected, device)
         np.testing.assert_allclose(one.matrix, other.matrix, atol=1e-12)
         np.testing.assert_allclose(one.distortion, other.distortion, atol=1e-12)
-    np.testing.assert_allclose(
-        found.projector_from_camera.matrix, expected.projector_from_camera.matrix, atol=1e-12
-    )
+    np.testing.assert_allclose(found.projector_from_camera.matrix, expected.projector_from_camera.matrix, atol=1e-12)
 
 
 def written_by_opencv(path, keys, **changed):
     pose = RIG.projector_from_camera
-    values = [
-        value for lens in (RIG.camera, RIG.projector) for value in (lens.matrix, np.array([lens.distortion]))
-    ]
+    values = [value for lens in (RIG.camera, RIG.projector) for value in (lens.matrix, np.array([lens.distortion]))]
     storage = cv2.FileStorage(str(path), cv2.FILE_STORAGE_WRITE)
     entries = dict(zip(keys.split(), [*values, pose.rotation, pose.translation], strict=True)) | changed
     for key, value in entries.items():

@@ -55,11 +55,7 @@ def path(tmp_path_factory):
     return tmp_path_factory.mktemp("sequences") / "capture.toml"
 
 
-@given(
-    st.builds(
-        Description, sequences, st.none() | names | st.tuples(names, names), st.sampled_from([None, "GBRG"])
-    )
-)
+@given(st.builds(Description, sequences, st.none() | names | st.tuples(names, names), st.sampled_from([None, "GBRG"])))
 def test_a_description_survives_its_file(path, description):
     save_description(path, description)
     assert load_description(path) == description

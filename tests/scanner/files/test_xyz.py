@@ -28,6 +28,8 @@ def read(tmp_path, text, encoding="utf-8"):
         "id,x,y,z,note\nP1,1.5,-2.25,600.125,near the edge\nP2,4,5,6,\n",
         ",x,y,z\n0,1.5,-2.25,600.125\n1,4,5,6\n",
         "x (m),y (m),z (m)\n0.0015,-0.00225,0.600125\n0.004,0.005,0.006\n",
+        "x;y;z\ncm;cm;cm\n0.15;-0.225;60.0125\n0.4;0.5;0.6\n",
+        ",9,9,1,2\n1.5,-2.25,600.125,1,2\n4,5,6,1,2\n",
         "1.5,-2.25,600.125\n7,,9\n4,5,6\n",
     ],
 )
@@ -50,6 +52,10 @@ def test_normals_and_colours_are_told_apart(tmp_path, text):
     [
         ("1 2 3\n\n4 five 6\n", "line 3: 'five' is not a number"),
         ("1 two 3\n4 5 6\n", "line 1: 'two' is not a number"),
+        ("x,y,z\n1.5,(2.25),3\n4,5,6\n", r"line 2: '\(2.25\)' is not a number"),
+        ("1,5;2,5;3,5\n1,5;2,5;1.206\n", "line 2: '1.206' is ambiguous"),
+        ("id,x,y\n7,1.5,2.5\n", "Name x, y and z"),
+        ("1 5 5 5\n2 6 6 6\n3 7 7 7\n4 8 8 8\n", "seems to count the points"),
         ("1 2 3\n4 5", "line 2 has 2 numbers"),
         ("1 2 3\n4 5 6 7 8 9", "line 2 has 6 numbers"),
         ("1 2\n3 4\n", "no line with x, y and z"),

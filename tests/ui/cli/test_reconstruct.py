@@ -75,14 +75,9 @@ def test_filter_options_reach_the_cloud(fringescan, folder):
     depth = points("--depth-range", "595,605").xyz[:, 2]
     assert (depth.min(), depth.max()) == pytest.approx((595, 605), abs=0.1)
     assert np.ptp(points("--box", "-20,20,0,30,0,inf").xyz[:, :2], axis=0) == pytest.approx((40, 30), abs=3)
-    assert len(points("--raw", "--max-sigma", np.median(plain.sigma))) == pytest.approx(
-        len(plain) / 2, rel=0.05
-    )
+    assert len(points("--raw", "--max-sigma", np.median(plain.sigma))) == pytest.approx(len(plain) / 2, rel=0.05)
     smooth = points("--smooth", "2")
-    assert (
-        np.abs(np.diff(smooth.xyz[:, 2], 2))[5:150].mean()
-        < 0.5 * np.abs(np.diff(plain.xyz[:, 2], 2))[5:150].mean()
-    )
+    assert np.abs(np.diff(smooth.xyz[:, 2], 2))[5:150].mean() < 0.5 * np.abs(np.diff(plain.xyz[:, 2], 2))[5:150].mean()
     frames = capture().frames.copy()
     frames[:, 60:63, 60:63] = 0
     save_capture(folder, Capture(SEQUENCE, frames), RIG, force=True)

@@ -13,18 +13,14 @@ _AXES: dict[str, tuple["Axis", ...]] = {"x": ("x",), "y": ("y",), "both": ("x", 
 
 
 def patterns(
-    dmd: Annotated[
-        str, typer.Option(metavar="NAME", help="A DMD such as DLP670S, or a projector's WIDTHxHEIGHT.")
-    ],
+    dmd: Annotated[str, typer.Option(metavar="NAME", help="A DMD such as DLP670S, or a projector's WIDTHxHEIGHT.")],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write.")],
     preset: Annotated[
         str, typer.Option(metavar="NAME", help="standard, fast, precise, binary, calibration or concave.")
     ] = "standard",
     axis: Annotated[
         str,
-        typer.Option(
-            metavar="x|y|both", help="Code columns (camera beside the projector), rows (above), or both."
-        ),
+        typer.Option(metavar="x|y|both", help="Code columns (camera beside the projector), rows (above), or both."),
     ] = "x",
     force: Annotated[bool, typer.Option("--force", help="Replace a capture that is in the folder.")] = False,
     as_json: JsonOption = False,

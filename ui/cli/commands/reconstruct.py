@@ -1,3 +1,5 @@
+import atexit
+import gc
 from collections import Counter
 from dataclasses import asdict
 from pathlib import Path
@@ -25,15 +27,12 @@ def reconstruct(
             "--output",
             "-o",
             metavar="OUT",
-            help="A .ply, .pcd, .xyz or .npz cloud, a .tif of depth or a shaded .png. "
-            "For several captures, a folder.",
+            help="A .ply, .pcd, .xyz or .npz cloud, a .tif of depth or a shaded .png. For several captures, a folder.",
         ),
     ],
     rig: Annotated[
         Path | None,
-        typer.Option(
-            metavar="FILE", help="The calibration, if not the capture's own rig.json.", readable=False
-        ),
+        typer.Option(metavar="FILE", help="The calibration, if not the capture's own rig.json.", readable=False),
     ] = None,
     sequence: SequenceOption = None,
     raw: filter_options.RawOption = False,
@@ -43,9 +42,7 @@ def reconstruct(
     smooth: filter_options.SmoothOption = 0.0,
     fill_holes: filter_options.FillHolesOption = 0,
     normals: filter_options.NormalsOption = False,
-    force: Annotated[
-        bool, typer.Option("--force", help="In a batch, also redo clouds that are up to date.")
-    ] = False,
+    force: Annotated[bool, typer.Option("--force", help="In a batch, also redo clouds that are up to date.")] = False,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run the batch on this Dask cluster.")
     ] = None,
@@ -60,6 +57,7 @@ def reconstruct(
     from scanner.files.clouds import CLOUD_SUFFIXES
     from scanner.files.rigs import load_rig
 
+    atexit.register(gc.freeze)  # collecting numba's objects at exit takes a fifth of a one-capture run
     filters = filter_options.filters_from(raw, max_sigma, depth_range, box, smooth, fill_holes)
     recipe = Recipe(load_rig(rig) if rig else None, sequence, filters, normals)
     path = Path(output)
@@ -68,9 +66,7 @@ def reconstruct(
         _one(captures[0], path, recipe, as_json)
         return
     if not is_folder and path.suffix.lower() in CLOUD_SUFFIXES:
-        raise InputError(
-            f"{output} names one file, but a batch writes a cloud for each capture. Give a folder."
-        )
+        raise InputError(f"{output} names one file, but a batch writes a cloud for each capture. Give a folder.")
     _batch(plan_jobs(captures, path, recipe, force), scheduler, as_json)
 
 
@@ -100,9 +96,7 @@ def _batch(jobs: list["Job"], scheduler: str | None, as_json: bool) -> None:
     check_sequence(jobs[0].recipe.sequence)
     outcomes = []
     with progress_bar() as progress:
-        for outcome in (
-            run_on_cluster(jobs, scheduler, progress) if scheduler else run_locally(jobs, progress)
-        ):
+        for outcome in run_on_cluster(jobs, scheduler, progress) if scheduler else run_locally(jobs, progress):
             outcomes.append(outcome)
             for warning in outcome.warnings:
                 warn(f"{outcome.capture}: {warning}")
