@@ -10,7 +10,7 @@ import numpy as np
 
 from scanner.acquisition import mirror_map
 from scanner.acquisition.exposure import choose_exposures
-from scanner.acquisition.passes import thinned
+from scanner.acquisition.likeness import thinned
 from scanner.acquisition.photographer import safe_latency_ms
 from scanner.acquisition.photometry import measure_response
 from scanner.acquisition.response import light_at_each_level, nearest_gamma, nonlinearity

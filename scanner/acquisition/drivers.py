@@ -59,14 +59,14 @@ def _open_dlpc900(
     from scanner.devices.dlpc900.projector import Dlpc900Projector
 
     if bench:
-        from scanner.simulation.dlpc900.emulator import Dlpc900Emulator
+        from scanner.devices.dlpc900.emulated import emulator_for
 
-        board = Dlpc900Emulator(dmd, bench)
+        board = emulator_for(dmd, setup.dlpc900, bench)
         return Dlpc900Projector(
             dmd, setup.dlpc900, backend=board, clock=board.clock, screen=board.screen, trace=usb_trace
         )
     feed = None
-    if setup.dlpc900.mode in ("video", "video-pattern"):
+    if setup.dlpc900.uses_video:
         from scanner.devices.video.projector import VideoFeed, VideoProjector
 
         window = VideoProjector(dmd, setup.projector.screen, setup.projector.refresh_hz)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scanner.acquisition.passes import thinned
+from scanner.acquisition.likeness import thinned
 from scanner.acquisition.station import Station
 from scanner.acquisition.targets import flat
 from scanner.acquisition.timing import exposure_range_us

@@ -4,8 +4,10 @@ import time
 
 import numpy as np
 
-from scanner.acquisition.passes import Stream, Tick, finishing, pause, thinned
+from scanner.acquisition.likeness import thinned
+from scanner.acquisition.passes import Stream, Tick, finishing, pause
 from scanner.acquisition.targets import flat
+from scanner.arrays import Array
 from scanner.devices.protocols import Projector, Timing, Trigger
 
 ASSUMED_LATENCY_MS = 200.0  # where the camera cannot see the step
@@ -38,7 +40,8 @@ def _time_step(projector: Projector, index: int, stream: Stream, tick: Tick) -> 
     projector.show(index)
     shown_s = time.monotonic()
     stream.drain()
-    times_s, changes = [], []
+    times_s: list[float] = []
+    changes: list[Array] = []
     seen_s = None
     while time.monotonic() < (seen_s + _STEADY_FOR_S if seen_s else shown_s + _LONGEST_S) or not changes:
         triggered_s = time.monotonic()

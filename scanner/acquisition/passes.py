@@ -5,17 +5,14 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from itertools import pairwise
-from statistics import median
-
-import numpy as np
 
 from scanner.acquisition.faults import FrameFault, check_next, check_timestamps
+from scanner.acquisition.likeness import difference, repeats, unlit_ends
 from scanner.acquisition.setup import TriggerSetup
 from scanner.acquisition.timing import FRAMES_DROPPED_IN_FREE_RUN
-from scanner.arrays import Array
 from scanner.devices.protocols import Camera, Frame, Projector, Timing, Trigger
 from scanner.errors import DeviceError
+from scanner.patterns.images import Pattern
 
 Tick = Callable[[], None]
 
@@ -111,13 +108,21 @@ class Stream:
 class Pass:
     projector: Projector
     camera: Camera
-    pattern_count: int
+    patterns: list[Pattern]
     timing: Timing
     report: Callable[[int], None]  # takes the number of frames so far
     checks: TriggerSetup
 
     def triggered(self) -> list[Frame]:
         """The projector plays the patterns and triggers the camera."""
+        frames = self._played()
+        # A small part may lie wholly in a dark stripe, but then it does so again.
+        unlit = unlit_ends(frames, self.patterns)
+        if unlit and unlit_ends(self._played(), self.patterns) != unlit:
+            raise FrameFault("extra", f"frame {unlit[0] + 1} was taken while the projector was dark")
+        return frames
+
+    def _played(self) -> list[Frame]:
         frames: list[Frame] = []
 
         def tick() -> None:
@@ -125,7 +130,7 @@ class Pass:
 
         period_s = (self.timing.exposure_us + self.timing.dark_us) / 1e6
         with finishing(self.camera.disarm), finishing(self.projector.stop):
-            self.camera.arm(Trigger.HARDWARE, self.pattern_count + _SPARE_BUFFERS)
+            self.camera.arm(Trigger.HARDWARE, len(self.patterns) + _SPARE_BUFFERS)
             if self.camera.fetch(0):
                 raise FrameFault("stale", "one came before the first pattern")
             try:
@@ -139,7 +144,7 @@ class Pass:
         return frames
 
     def _collect(self, frames: list[Frame], period_s: float, tick: Tick) -> None:
-        count = self.pattern_count
+        count = len(self.patterns)
         while len(frames) < count:
             frame = wait_for_frame(self.camera, 2 * period_s + self.checks.timeout_s, tick)
             if frame is None:
@@ -159,15 +164,15 @@ class Pass:
         stream = Stream(self.camera, trigger, self.timing.exposure_us, self.checks.timeout_s)
         with finishing(self.camera.disarm), finishing(self.projector.stop):
             stream.start()
-            for index in range(self.pattern_count):
+            for index in range(len(self.patterns)):
                 self.projector.show(index)
                 pause(latency_s, tick)
-                frames.append(stream.fresh_frame(tick, f"frame {index + 1} of {self.pattern_count}"))
-            if latency_s:
+                frames.append(stream.fresh_frame(tick, f"frame {index + 1} of {len(self.patterns)}"))
+            if latency_s and len(frames) > 1:
                 self._confirm(frames, stream, max(2 * latency_s, _CONFIRM_AFTER_S), tick)
             listen_s = (self.timing.exposure_us + self.camera.info.readout_us) / 1e6 + _LISTEN_S
             if trigger is Trigger.SOFTWARE and wait_for_frame(self.camera, listen_s, tick):
-                raise FrameFault("extra", f"more than {self.pattern_count} came")
+                raise FrameFault("extra", f"more than {len(self.patterns)} came")
         if self.checks.check_timestamps:
             check_timestamps(frames, evenly=False)
         return frames
@@ -178,25 +183,10 @@ class Pass:
         The last is always doubtful, since a projector that is late throughout leaves no other sign. So is
         a frame that looks like the one before it.
         """
-        steps = [_difference(earlier, later) for earlier, later in pairwise(frames)]
-        if not steps:
-            return
-        usual = max(median(steps), max(steps) / 4)
-        repeats = [index for index, step in enumerate(steps, start=1) if step < usual / 4]
-        for index in sorted({len(steps), *repeats}, reverse=True):
+        repeated, usual = repeats(frames)
+        for index in sorted({len(frames) - 1, *repeated}, reverse=True):
             self.projector.show(index)
             pause(settle_s, tick)
             again, once_more = stream.fresh_frame(tick), stream.fresh_frame(tick)
-            if _difference(frames[index], again) > 2 * _difference(again, once_more) + usual / 10:
+            if difference(frames[index], again) > 2 * difference(again, once_more) + usual / 10:
                 raise FrameFault("stale", f"frame {index + 1} was taken before its pattern had appeared")
-
-
-def _difference(a: Frame, b: Frame) -> float:
-    """RMS, so that a small part before a dark background counts."""
-    return float(np.sqrt(np.mean((thinned(a.image) - thinned(b.image)) ** 2)))
-
-
-def thinned(image: Array) -> Array:
-    """Some tens of thousands of an image's pixels, as float32: enough for statistics."""
-    stride = max(1, min(image.shape[:2]) // 160)
-    return image[::stride, ::stride].astype(np.float32)

@@ -79,6 +79,7 @@ class Photographer:
                 return self._one_pass(patterns, timing, report, progress)
             except FrameFault as fault:
                 _log.info("Pass %d of %d failed. %s", attempt, tries, fault)
+                self.camera.set_exposure_us(timing.exposure_us)  # an unplugged camera is silent until spoken to
                 if attempt == tries:
                     raise DeviceError(f"{fault} The pass was tried {tries} times." if tries > 1 else fault) from fault
                 self.repeated.append(fault.kind)
@@ -96,9 +97,9 @@ class Photographer:
         self.projector.load(patterns, timing, progress)
         checks = self.setup.trigger
         if self.trigger is Trigger.HARDWARE:
-            frames = Pass(self.projector, self.camera, len(patterns), timing, report, checks).triggered()
+            frames = Pass(self.projector, self.camera, patterns, timing, report, checks).triggered()
             return [frame.image for frame in frames], timing.exposure_us
-        one = Pass(self.projector, self.camera, len(patterns), Timing(taken_us, 0), report, checks)
+        one = Pass(self.projector, self.camera, patterns, Timing(taken_us, 0), report, checks)
         return [frame.image for frame in one.stepped(self.trigger, (self.latency_ms or 0) / 1000)], taken_us
 
     def live_image(self, pattern: Pattern, exposure_ms: float, progress: Progress) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from scanner.acquisition.exposure import choose_exposures
-from scanner.acquisition.passes import thinned
+from scanner.acquisition.likeness import thinned
 from scanner.acquisition.response import Response
 from scanner.acquisition.station import Station
 from scanner.acquisition.targets import flat

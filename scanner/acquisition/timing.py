@@ -61,8 +61,8 @@ def exposure_range_us(limits: ProjectorLimits, camera: CameraInfo) -> tuple[floa
 
 def timing_for(exposure_us: float, limits: ProjectorLimits, camera: CameraInfo, trigger: Trigger) -> Timing:
     """The timing nearest to an exposure. Video is snapped to whole frames; other misfits are refused."""
-    if not (math.isfinite(exposure_us) and exposure_us > 0):
-        raise InputError(f"An exposure of {exposure_us / 1000:g} ms is not possible. Give a positive time.")
+    if not (0 < exposure_us < math.inf):
+        raise InputError(f"An exposure of {exposure_us / 1000:g} ms is not possible. Give a positive time, in ms.")
     if period_us := limits.frame_period_us:
         exposure_us = period_us * max(1, round(exposure_us / period_us))
     else:
@@ -72,7 +72,7 @@ def timing_for(exposure_us: float, limits: ProjectorLimits, camera: CameraInfo, 
             f"The projector needs at least {limits.min_exposure_us / 1000:g} ms for these patterns, "
             f"not {exposure_us / 1000:g} ms. Lengthen the exposure, or use the binary preset."
         )
-    if not camera.min_exposure_us <= exposure_us <= camera.max_exposure_us:
+    if not camera.min_exposure_us <= round(exposure_us, 3) <= camera.max_exposure_us:
         raise InputError(
             f"{camera.name} exposes for {camera.min_exposure_us / 1000:g} to "
             f"{camera.max_exposure_us / 1000:g} ms, not {exposure_us / 1000:g} ms. Give a time in that range."

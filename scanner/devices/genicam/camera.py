@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from scanner.devices.genicam.features import Features
+from scanner.devices.genicam.library import GENICAM_ERRORS, Callback, first_line, format_names
 from scanner.devices.genicam.pixels import PixelFormat
-from scanner.devices.genicam.producers import GENICAM_ERRORS, FoundCamera, Producer, first_line
+from scanner.devices.genicam.producers import FoundCamera, Producer
 from scanner.devices.genicam.settings import Settings, configure, readout_us, set_trigger
 from scanner.devices.protocols import CameraInfo, Frame, Trigger
 from scanner.errors import DeviceError
@@ -41,8 +42,6 @@ class GenicamCamera:
             raise
 
     def _open(self, found: FoundCamera) -> None:
-        from harvesters.core import Callback
-
         listed = [camera for camera in self._producer.cameras if camera.serial == found.serial]
         if not listed:
             raise DeviceError(f"{self._name} has gone. Check its cable, then connect again.")
@@ -133,9 +132,7 @@ class GenicamCamera:
                 buffer.parent.queue_buffer(buffer)
 
     def _copied(self, buffer: Any) -> Frame:
-        from harvesters.util.pfnc import dict_by_ints
-
-        sent = dict_by_ints.get(_asked(buffer, "pixel_format"))
+        sent = format_names.get(_asked(buffer, "pixel_format"))
         if sent and PixelFormat.named(sent) != self._format:
             raise DeviceError(
                 f"{self._name} sends {sent} frames, whatever it is asked. Set camera.pixel_format to that."

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from scanner.devices.genicam.producers import genapi
+from scanner.devices.genicam.library import genapi
 from scanner.errors import InputError, suggest
 
 _OLDER_NAMES = {

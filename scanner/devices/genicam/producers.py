@@ -5,7 +5,6 @@ import logging
 import os
 import signal
 import threading
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -13,26 +12,16 @@ from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import Any, ClassVar
 
+from scanner.devices.genicam.library import GENICAM_ERRORS, Harvester, first_line
 from scanner.errors import DeviceError, InputError, suggest
-from scanner.system_libraries import system_libraries
-
-with system_libraries("GenICam"), warnings.catch_warnings():  # the import changes the warning filters
-    from genicam import genapi, gentl
-    from harvesters.core import Harvester
 
 SEARCH_PATH = "GENICAM_GENTL64_PATH"
 NO_PRODUCER = (
     f"No GenTL producer was found on {SEARCH_PATH}. Install the camera maker's software, or name its .cti file."
 )
-# harvesters lets a maker's badly encoded text through as a UnicodeDecodeError.
-GENICAM_ERRORS = (gentl.GenericException, genapi.GenericException, UnicodeDecodeError)
 
 _log = logging.getLogger(__name__)
 _log.addHandler(logging.NullHandler())
-
-
-def first_line(error: object) -> str:
-    return str(error).strip().partition("\n")[0].partition(" : ")[0].rstrip(". ")
 
 
 def find_producers() -> list[Path]:

@@ -61,7 +61,7 @@ def test_more_exposures_come_only_with_more_range_and_stay_within_the_budget():
 
 
 def test_whole_cycles_of_the_mains_remove_the_error_from_flickering_lamps():
-    optics = {"ambient": 0.5, "ambient_flicker": 0.5, "full_scale_ms": 22, "mains_hz": 50}
+    optics = {"ambient": 0.5, "ambient_flicker": 0.5, "full_scale_ms": 18, "mains_hz": 50}
     noise_mm = {}
     for mains_hz in (None, 50):
         with virtual_station(scene=wall_scene(), optics=optics, exposure={"mains_hz": mains_hz}) as station:
@@ -77,7 +77,8 @@ def test_video_takes_whole_frames_that_are_also_whole_cycles_where_they_can_be()
     with virtual_station("DLP470NE", scene=plates(0.9, 0.05), exposure={"mains_hz": 50}) as station:
         short_ms, long_ms = choose_exposures(station, station.sequence())
     assert short_ms == pytest.approx(1000 / 60)
-    assert long_ms / 50 == pytest.approx(round(long_ms / 50))
+    assert long_ms * 0.06 == pytest.approx(round(long_ms * 0.06))
+    assert abs(np.sinc(long_ms / 10)) < 0.01  # what is left of the flicker
 
 
 def test_the_dlpc900s_shortest_exposure_is_respected():

@@ -14,10 +14,13 @@ from scanner.acquisition.station import open_station
 from scanner.devices.protocols import Frame
 from scanner.errors import Cancelled, DeviceError
 from scanner.files.clouds import load_points
-from scanner.patterns.sequence import PhaseBlock
-from scanner.simulation.scenes import wall_scene
+from scanner.patterns.sequence import GrayBlock, PhaseBlock
+from scanner.simulation.scene import Body, Scene
+from scanner.simulation.scenes import placed, wall_scene
+from scanner.simulation.shapes import Sheet
 from tests.support.gentl.camera import FAULTS
 from tests.support.hardware import assert_true_shape, dlpc900_hardware
+from tests.support.stations import virtual_station
 
 BOARD_FAULTS = ("unplug_at", "stall_at", "abort_at", "stray_trigger_at", "missing_trigger_at")
 EXPOSURE_MS = 2.5
@@ -64,7 +67,9 @@ def test_500_faulted_passes_give_no_wrong_capture(monkeypatch, tmp_path):
                 if fault in FAULTS:  # a second one may strike the pass that is played again
                     rig.camera.inject(fault, after=seeded.randrange(len(right) * (1 + order)))
                 else:
-                    setattr(rig.board.faults, fault, fault == "secondary_missing" or seeded.randrange(len(right)))
+                    # The emulator's stray edge takes up a period, which a real one can do only before the start.
+                    special = {"secondary_missing": True, "stray_trigger_at": 0}
+                    setattr(rig.board.faults, fault, special.get(fault, seeded.randrange(len(right))))
             injected.update(faults)
             try:
                 frames = station.capture(SEQUENCE, EXPOSURE_MS).frames
@@ -122,6 +127,33 @@ def test_a_lost_trigger_and_a_stray_one_together_are_caught_by_time(monkeypatch,
     rig.camera.inject("miss", 4)
     with open_station(rig.setup) as station, pytest.raises(DeviceError, match="Mistimed frame"):
         station.capture(SEQUENCE, EXPOSURE_MS)
+
+
+@pytest.mark.parametrize("stray", ["before", "after"])
+def test_a_pass_that_slips_by_a_whole_period_is_caught_by_its_dark_frame(monkeypatch, tmp_path, stray):
+    rig = small_rig(monkeypatch, tmp_path)
+    pulse, count = rig.bench.pulse, itertools.count()
+
+    def slipping(image, *times_us):
+        index, darkness = next(count), 0 * image
+        if (stray, index) == ("before", 0):
+            pulse(darkness, *times_us)
+        if (stray, index) not in (("before", 5), ("after", 0)):
+            pulse(image, *times_us)
+        if (stray, index) == ("after", 5):
+            pulse(darkness, *times_us)
+
+    rig.bench.pulse = slipping
+    with open_station(rig.setup) as station, pytest.raises(DeviceError, match="while the projector was dark"):
+        station.capture(SEQUENCE, EXPOSURE_MS)
+
+
+def test_a_part_that_lies_in_a_dark_stripe_is_no_fault():
+    coarse_first = Sequence(width=1920, height=1080, blocks=(GrayBlock(axis="x", bits=7, cell=16),))
+    with virtual_station(scene=Scene((Body(Sheet(60, 200), placed(-60, 0, 600)),))) as station:
+        frames = station.capture(coarse_first).frames
+        assert frames[0].max() < 20
+        assert station.photographer.repeated == []
 
 
 def test_a_wrong_wire_is_named_and_the_wait_can_be_cancelled(monkeypatch, tmp_path):

@@ -4,18 +4,12 @@ from pathlib import Path
 
 import genicam
 import numpy as np
-import pytest
 
 from scanner.files.images import read_image
 from tests.support.gentl.camera import StandInCamera
 from tests.support.hardware import dlpc900_hardware, x_screen
 
 VIKY = Path(genicam.__file__).parent / "viky.cti"
-
-
-@pytest.fixture(autouse=True)
-def no_other_producers(monkeypatch):
-    monkeypatch.delenv("GENICAM_GENTL64_PATH", raising=False)
 
 
 def test_snap_from_an_independent_producer(fringescan, tmp_path):
