@@ -72,6 +72,7 @@ def bring_up(
                 if finding.verdict == "failed" and needed_later:
                     station.close()  # unlike resting, this cannot fail on a device that has gone
                     return
+        station.check_trace()
 
 
 def _host_findings(setup: Setup) -> Iterator[Finding]:

@@ -102,8 +102,8 @@ def _probe(station: Station, sequence: Sequence, choices_ms: Array, progress: Pr
     shortest_ms = longest_ms = take(_FIRST_PROBE_MS)
     while shortest_ms > choices_ms[0] and np.mean(probes[shortest_ms][0] > 0.98) > 0.001:
         shortest_ms = take(shortest_ms / _PROBE_RATIO)
-    # Longer, while some pixels are dim and a longer exposure could be afforded for them.
-    while 2 * longest_ms <= choices_ms[-1] and np.mean(probes[longest_ms][0] < 0.15) > 0.001:
+    # Longer, while some pixels are dim and an affordable exposure could reach ones that no probe has seen.
+    while _COVERED_RANGE * longest_ms <= choices_ms[-1] and np.mean(probes[longest_ms][0] < 0.15) > 0.001:
         longest_ms = take(min(longest_ms * _PROBE_RATIO, choices_ms[-1]))
 
     ideal_ms = np.zeros_like(probes[shortest_ms][0])  # stays 0 where every probe is saturated

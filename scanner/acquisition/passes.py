@@ -170,7 +170,7 @@ class Pass:
                 frames.append(stream.fresh_frame(tick, f"frame {index + 1} of {len(self.patterns)}"))
             if latency_s and len(frames) > 1:
                 self._confirm(frames, stream, max(2 * latency_s, _CONFIRM_AFTER_S), tick)
-            listen_s = (self.timing.exposure_us + self.camera.info.readout_us) / 1e6 + _LISTEN_S
+            listen_s = self.camera.info.readout_us / 1e6 + _LISTEN_S
             if trigger is Trigger.SOFTWARE and wait_for_frame(self.camera, listen_s, tick):
                 raise FrameFault("extra", f"more than {len(self.patterns)} came")
         if self.checks.check_timestamps:

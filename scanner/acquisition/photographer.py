@@ -74,7 +74,9 @@ class Photographer:
         """One image a pattern, and the exposure in microseconds that the camera gave them."""
         self.end_live()
         tries = 1 + self.setup.trigger.retries
-        for attempt in range(1, tries + 1):
+        attempt = 0
+        while True:
+            attempt += 1
             try:
                 return self._one_pass(patterns, timing, report, progress)
             except FrameFault as fault:
@@ -85,7 +87,6 @@ class Photographer:
                 self.repeated.append(fault.kind)
                 if fault.kind == "stale" and self.latency_ms:
                     self.latency_ms = min(2 * self.latency_ms + _LATENCY_MARGIN_MS, _LONGEST_LATENCY_MS)
-        raise AssertionError("there is always a try")
 
     def _one_pass(
         self, patterns: list[Pattern], timing: Timing, report: Callable[[int], None], progress: Progress

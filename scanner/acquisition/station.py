@@ -180,6 +180,11 @@ class Station:
             with finishing(photographer.end_live):
                 photographer.projector.rest()
 
+    def check_trace(self) -> None:
+        """Raise if some of the USB trace could not be written."""
+        if check := getattr(self.photographer.projector, "check_trace", None):
+            check()
+
     @contextmanager
     def working(self) -> Iterator[None]:
         """Rest once, at the end, and not after each call inside. Waking a DLPC900 takes seconds."""
@@ -207,6 +212,8 @@ class Station:
 
 def open_station(setup: Setup, usb_trace: Path | None = None) -> Station:
     """Connect to a set-up's devices. `usb_trace` records a DLPC900's reports."""
+    if usb_trace and not setup.projector.driver.startswith("dlpc900"):
+        raise InputError("A USB trace records a DLPC900, and this set-up has none. Leave it out.")
     return Station(setup, usb_trace)
 
 

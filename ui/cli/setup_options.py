@@ -45,9 +45,7 @@ def stopping_safely() -> Iterator[None]:
 @contextmanager
 def connected(setup: "Setup", usb_trace: Path | None = None) -> Iterator["Station"]:
     from scanner.acquisition.station import open_station
-    from scanner.errors import InputError
 
-    if usb_trace and not setup.projector.driver.startswith("dlpc900"):
-        raise InputError("--usb-trace records a DLPC900, and this set-up has none. Leave it out.")
     with stopping_safely(), open_station(setup, usb_trace) as station:
         yield station
+        station.check_trace()

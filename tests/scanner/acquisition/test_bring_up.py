@@ -84,6 +84,7 @@ def test_a_video_projectors_latency_and_gamma_are_saved(fringescan, monkeypatch,
     assert outcome.status == 0, outcome.stderr
     assert "like a gamma of 2.2" in outcome.stderr
     assert "There is none yet" in outcome.stderr
+    assert fringescan("doctor", "--setup", rig.setup_path, "-o", rig.setup_path).status == 2
     measured = load_setup(tmp_path / "measured.toml").projector
     assert measured.latency_ms == 1
     assert np.allclose(measured.response, np.linspace(0, 1, 52) ** 2.2, atol=0.004)

@@ -36,7 +36,6 @@ def test_albedos_60_to_1_apart_are_both_measured_as_well_as_alone():
             brightest = (truth.matte + optics.ambient * truth.albedo)[truth.body == body].max()
             _, best_mm = coverage_and_noise_mm(station, (0.97 * optics.full_scale_ms / brightest,), body)
             coverage, noise_mm = coverage_and_noise_mm(station, chosen_ms, body)
-            print(chosen_ms, coverage, noise_mm / best_mm)
             assert coverage > 0.99
             assert noise_mm < 1.15 * best_mm
 

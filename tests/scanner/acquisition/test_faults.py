@@ -44,6 +44,7 @@ def small_rig(monkeypatch, tmp_path, **trigger):
         trigger={"timeout_s": 0.002, "retries": 0, **trigger},
     )
     rig.camera["READOUT_US"] = 100
+    monkeypatch.setattr("scanner.acquisition.passes._LISTEN_S", 0)  # the stand-in delivers at once
     return rig
 
 
@@ -84,7 +85,6 @@ def test_500_faulted_passes_give_no_wrong_capture(monkeypatch, tmp_path):
                 assert np.array_equal(frames, right), faults
                 mend(rig)
         assert np.array_equal(station.capture(SEQUENCE, EXPOSURE_MS).frames, right)
-    print(outcomes, injected)
     assert min(injected[fault] for fault in weights) >= 3
     assert outcomes["recovered"] > 300
     assert outcomes["failed"] > 30

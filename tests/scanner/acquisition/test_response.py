@@ -27,7 +27,6 @@ def test_corrected_patterns_scan_as_well_as_a_linear_projector():
     with virtual_station("DLP470NE", scene=wall_scene(), optics={"gamma": 2.2}) as station:
         uncorrected_mm = error_mm(station)
         station.response = measure_response(station)
-        print(linear_mm, uncorrected_mm, error_mm(station))
         assert error_mm(station) < 1.1 * linear_mm < uncorrected_mm / 5
 
 

@@ -42,8 +42,9 @@ def test_the_first_scan_needs_no_set_up_and_no_device_library(tmp_path):
     ],
 )
 def test_the_folder_reconstructs_to_its_own_cloud(scan, fringescan, tmp_path, dmd, preset):
+    (tmp_path / "small.toml").write_text("[camera]\nsize = [320, 256]\n")
     outcome = scan("--dmd", dmd, "--preset", preset, "--json")
-    assert outcome.json["points"] > 0.85 * 160 * 128
+    assert outcome.json["points"] > 0.85 * 320 * 256
     assert fringescan("reconstruct", tmp_path / "out", "-o", tmp_path / "again.ply").status == 0
     assert np.allclose(load_points(tmp_path / "again.ply").xyz, load_points(tmp_path / "out").xyz)
 

@@ -1,9 +1,11 @@
+import os
 from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from scanner.errors import InputError
 from ui.cli.output import JsonOption, print_json, progress_bar, say
 from ui.cli.setup_options import SetupOption, UsbTraceOption, chosen_setup, stopping_safely
 
@@ -15,6 +17,7 @@ def doctor(
         typer.Option("-o", "--output", metavar="FILE", help="Write the set-up, with what was measured, here."),
     ] = None,
     usb_trace: UsbTraceOption = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace that file; its comments are lost.")] = False,
     json: JsonOption = False,
 ) -> None:
     """Check a new rig step by step. Aim it at a still, matte surface first."""
@@ -22,6 +25,8 @@ def doctor(
     from scanner.acquisition.setup import save_setup
 
     chosen = chosen_setup(setup)
+    if output and os.path.lexists(output) and not force:
+        raise InputError(f"{output} exists. Choose another name, or add --force to replace it.")
     if chosen.simulated:
         say("Checking a simulated rig." + ("" if setup else " For a real one, add --setup FILE."))
     findings = []

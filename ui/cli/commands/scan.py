@@ -71,8 +71,7 @@ def scan(
         if chosen.exposure.automatic:
             exposures_ms = choose_exposures(station, sequence, progress=progress)
         sequence = sequence.with_exposures(exposures_ms)
-        plan = station.plan(sequence)
-        say(f"{plan}.")
+        say(f"{station.plan(sequence)}.")
         scan_series(
             station,
             sequence,
@@ -82,6 +81,7 @@ def scan(
             None if turn_deg is None else _turntable(station, turn_deg, count),
             progress,
         )
+        plan = station.plan(sequence)  # now with the latency that was measured
         if repeated := station.photographer.repeated:
             warn(f"Passes were played again after these frame faults: {', '.join(repeated)}.")
 
