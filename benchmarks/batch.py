@@ -20,7 +20,7 @@ SAMPLE = Path(__file__).parents[1] / "sample_data" / "capture"
 
 
 def start(captures: list[Path], output: Path) -> subprocess.Popen[bytes]:
-    command = [sys.executable, "-m", "ui.cli", "reconstruct", *captures, "-o", output]
+    command: list[str | Path] = [sys.executable, "-m", "ui.cli", "reconstruct", *captures, "-o", output]
     return subprocess.Popen(command, stderr=subprocess.DEVNULL)
 
 

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import threading
+import zlib
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -13,6 +14,7 @@ from scanner.cloud import Cloud
 from scanner.errors import InputError
 from scanner.files.captures import StoredCapture, capture_folder, find_capture
 from scanner.files.frame_files import named_file
+from scanner.files.reading import opened
 from scanner.files.rigs import RIG_NAME, load_rig, rig_keys
 from scanner.geometry.rig import Rig
 from scanner.progress import Progress, silent
@@ -72,9 +74,9 @@ class Work:
 
     @property
     def fingerprint(self) -> str:
-        """Changes with anything that changes the cloud, short of a frame's pixels. It holds no path."""
+        """Of the settings, and of each frame's name, size and a sample of its bytes. It holds no path."""
         description = self.stored.description
-        frames = [(page.path.name, page.index, page.path.stat().st_size) for page in self.stored.pages]
+        frames = [_sample_of(path) for path in dict.fromkeys(page.path for page in self.stored.pages)]
         inputs = (self._settings, self.recipe.normals, description.bayer, description.colour, frames)
         return hashlib.sha256(json.dumps(inputs).encode()).hexdigest()[:24]
 
@@ -98,3 +100,13 @@ class Work:
             sequence = self.stored.description.sequence
             _reconstructors[key] = kept or Reconstructor(sequence, self.rig, filters=self.recipe.filters)
             return _reconstructors[key]
+
+
+def _sample_of(path: Path) -> tuple[str, int, int]:
+    """Uncompressed frames all have one size, but camera noise makes a few rows of each unique."""
+    with opened(path) as file:
+        size, checksum = path.stat().st_size, 0
+        for quarter in (1, 2, 3):
+            file.seek(size * quarter // 4)
+            checksum = zlib.crc32(file.read(4096), checksum)
+    return path.name, size, checksum

@@ -18,6 +18,7 @@ __all__ = ["CLOUD_SUFFIXES", "check_cloud_name", "load_cloud", "load_points", "s
 POINT_SUFFIXES = (".ply", ".pcd", ".xyz", ".npz")
 _GRID_SUFFIXES = (".tif", ".tiff", ".png")  # pictures, which only a single scan can give
 CLOUD_SUFFIXES = POINT_SUFFIXES + _GRID_SUFFIXES
+_MOST_POINTS_AT_ORIGIN = 100  # more are the pixels that a depth camera could not measure
 _WRITERS = {".ply": write_ply, ".pcd": write_pcd, ".xyz": write_xyz, ".npz": write_npz}
 _READERS: dict[str, Callable[[Path], PointSet]] = {
     ".ply": read_ply,
@@ -54,7 +55,7 @@ def save_cloud(path: Path | str, cloud: Cloud | PointSet, normals: bool = False)
 
 
 def load_points(path: Path | str) -> PointSet:
-    """The finite points of a PLY, PCD, XYZ or NPZ file, ours or not, or of a scan folder's cloud.ply."""
+    """The measured points of a PLY, PCD, XYZ or NPZ file, ours or not, or of a scan folder's cloud.ply."""
     path = Path(path)
     if path.is_dir():
         if not (path / "cloud.ply").is_file():
@@ -64,7 +65,10 @@ def load_points(path: Path | str) -> PointSet:
     if reader is None:
         raise InputError(f"Cannot read {path} as a cloud. Give a {', '.join(POINT_SUFFIXES)} file.")
     points = reader(path)
-    finite = np.asarray(np.isfinite(points.xyz).all(axis=1))
-    if not finite.any():
+    measured = np.asarray(np.isfinite(points.xyz).all(axis=1))
+    at_origin = (points.xyz[:, 2] == 0) & (points.xyz[:, 1] == 0) & (points.xyz[:, 0] == 0)
+    if np.count_nonzero(at_origin) > _MOST_POINTS_AT_ORIGIN:
+        measured &= ~at_origin
+    if not measured.any():
         raise InputError(f"{path} holds no points. Check that the scan or the export succeeded.")
-    return points if finite.all() else points.select(finite)
+    return points if measured.all() else points.select(measured)

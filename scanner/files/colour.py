@@ -13,6 +13,9 @@ from scanner.patterns.sequence import GrayBlock, PhaseBlock, Sequence
 Bayer: TypeAlias = Literal["RGGB", "BGGR", "GRBG", "GBRG"]
 """The colours of a mosaic's top left 2 x 2 pixels, row by row."""
 
+# A filter is too dark to decode alone if it is under both: a level of 255, and a share of the brightest one's.
+_DARK_FILTER_LEVEL, _DARK_FILTER_SHARE = 16, 0.2
+
 
 class CaptureBuilder:
     """Takes a sequence's images in any order, from any thread, and keeps no more colour than it needs."""
@@ -39,6 +42,9 @@ class CaptureBuilder:
             return
         if index in self._picture_frames:
             self._pictures[index] = image
+        self._note_peak(index, raw)
+
+    def _note_peak(self, index: int, raw: Array) -> None:
         if index % self._sequence.pattern_count in self._fringes:
             # Demosaicing spreads a clipped pixel over its neighbours.
             brightest = cv2.dilate(raw, None) if raw.ndim == 2 else _brightest_channel(raw)
@@ -46,26 +52,37 @@ class CaptureBuilder:
             self._peaks[index] = peak, np.packbits(brightest == peak)
 
     def finish(self) -> Capture:
-        """One clipped channel bends a fringe though its grey value looks safe, so that is set to the top."""
+        colour = self._colour_picture() if self._pictures else self._deal_with_any_mosaic()
+        # One clipped channel bends a fringe though its grey value looks safe, so that is set to the top.
         top = max((peak for peak, _ in self._peaks.values()), default=0)
         if _is_full_scale(top, self.frames.dtype):
             for index, (peak, packed) in self._peaks.items():
                 if peak == top:
                     frame = self.frames[index].reshape(-1)
                     frame[np.unpackbits(packed, count=frame.size).view(bool)] = top
-        return Capture(self._sequence, self.frames, self._colour())
+        return Capture(self._sequence, self.frames, colour)
 
-    def _colour(self) -> Array | None:
-        if self._pictures:
-            pictures = [self._pictures[index] for index in sorted(self._pictures)]
-            if all((picture[::7, ::7] == picture[::7, ::7, :1]).all() for picture in pictures):
-                return None  # grey, saved as RGB
-            return self._combined(pictures)
+    def _colour_picture(self) -> Array | None:
+        pictures = [self._pictures[index] for index in sorted(self._pictures)]
+        if all((picture[::7, ::7] == picture[::7, ::7, :1]).all() for picture in pictures):
+            return None  # grey, saved as RGB
+        return self._combined(pictures)
+
+    def _deal_with_any_mosaic(self) -> Array | None:
+        """For raw Bayer that nobody declared: a picture without its chequer. None for true grey.
+
+        Each pixel is best decoded alone, since its filter only scales it, unless one filter gets too little light.
+        """
         greys = [self.frames[index] for index in self._picture_frames]
         if not _shows_a_mosaic(greys):
             return None
-        # Which pixels are red is unknown, but this blur gives (R + 2 G + B) / 4 at every one.
-        return np.dstack([cv2.GaussianBlur(self._combined(greys), (3, 3), 0)] * 3)
+        picture = self._combined(greys)
+        by_filter = [float(np.percentile(picture[row::4, column::4], 99)) for row in (0, 1) for column in (0, 1)]
+        if min(by_filter) < min(_DARK_FILTER_LEVEL, _DARK_FILTER_SHARE * max(by_filter)):
+            for index, frame in enumerate(self.frames):
+                self._note_peak(index, frame)
+                frame[:] = _mosaic_luminance(frame)
+        return np.dstack([_mosaic_luminance(picture)] * 3)
 
     def _combined(self, pictures: list[Array]) -> Array:
         """One 8-bit picture without stripes, as bright as the brightest of those given."""
@@ -85,6 +102,11 @@ def _picture_frames(sequence: Sequence) -> tuple[range, bool]:
     by_length = np.argsort(sequence.exposures_ms or (1,))
     first += int(by_length[(len(by_length) - 1) // 2]) * sequence.pattern_count
     return range(first, first + block.frame_count), not isinstance(block, GrayBlock)
+
+
+def _mosaic_luminance(mosaic: Array) -> Array:
+    """(R + 2 G + B) / 4 at every pixel, whichever of them are red."""
+    return np.asarray(cv2.GaussianBlur(mosaic, (3, 3), 0))
 
 
 def _brightest_channel(image: Array) -> Array:

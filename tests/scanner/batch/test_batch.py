@@ -19,7 +19,7 @@ from scanner.batch.recipe import Recipe
 from scanner.errors import Cancelled, ScannerError
 from scanner.files.captures import StoredCapture, save_capture
 from scanner.files.clouds import load_points
-from tests.support.small_capture import RIG, SEQUENCE, contents, virtual_rig
+from tests.support.small_capture import RIG, SEQUENCE, as_others_save_it, contents, virtual_rig
 
 
 @pytest.fixture(scope="module")
@@ -88,6 +88,13 @@ def test_only_what_is_up_to_date_is_skipped(fringescan, three, tmp_path):
     (three[2] / "rig.json").write_text((three[2] / "rig.json").read_text().replace("-0.09", "-0.08"))
     assert run() == ["skipped", "skipped", "written"]
     assert run("--force") + run("--normals") + run("--normals", "--smooth=1") == ["written"] * 9
+
+
+def test_another_capture_under_the_same_name_is_not_taken_for_done(tmp_path):
+    days = [as_others_save_it(tmp_path / day / "001", virtual_rig().capture(SEQUENCE).frames, "{}.bmp") for day in "ab"]
+    for day in days:
+        (outcome,) = run_locally(plan_jobs([day], tmp_path / "out", Recipe(RIG)))
+        assert outcome.state == "written"
 
 
 def test_captures_of_one_name_do_not_overwrite_each_other(tmp_path):

@@ -8,7 +8,10 @@ from PIL import Image
 from scanner import InputError, Reconstructor, load_capture, save_cloud
 from scanner.errors import Cancelled
 from scanner.files.captures import find_capture
-from tests.support.small_capture import RIG, SEQUENCE, as_others_save_it, capture, saved, virtual_rig
+from scanner.simulation.rigs import virtual_geometry
+from scanner.simulation.scenes import wall_scene
+from scanner.simulation.virtual_rig import Optics, VirtualRig
+from tests.support.small_capture import DMD, RIG, SEQUENCE, as_others_save_it, capture, saved, virtual_rig
 
 
 def add_line(folder, line):
@@ -143,6 +146,17 @@ def test_raw_bayer_with_and_without_saying_so(tmp_path, pattern):
         error_mm = depth_error_mm(loaded)[4:-4, 4:-4]
         assert np.isfinite(error_mm).mean() > 0.97
         assert np.sqrt(np.nanmean(error_mm**2)) < 0.05
+
+
+def test_undeclared_bayer_under_red_light(tmp_path):
+    # Blending needs stripes that are wider than two pixels, so this camera is finer.
+    virtual = VirtualRig(virtual_geometry(DMD, (320, 256)), wall_scene(), Optics(bits=12))
+    gains = np.tile([[1, 0.1], [0.1, 0]], (128, 160))
+    as_others_save_it(tmp_path, np.rint(virtual.capture(SEQUENCE).frames * gains).astype(np.uint16))
+    cloud = Reconstructor(SEQUENCE, virtual.rig)(load_capture(tmp_path).frames)
+    error_mm = (cloud.xyz - virtual.truth.xyz)[4:-4, 4:-4, 2]
+    assert np.isfinite(error_mm).mean() > 0.97
+    assert np.sqrt(np.nanmean(error_mm**2)) < 0.1
 
 
 def test_a_missing_frame_is_named(tmp_path):

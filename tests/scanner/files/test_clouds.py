@@ -149,6 +149,11 @@ def test_big_endian_with_lists_before_and_among_the_vertices(folder):
     assert (read.xyz.tolist(), read.sigma.tolist()) == ([[1, 2, 3], [-4, 2, 3]], [0.5, 0.5])
 
 
+def test_a_depth_cameras_zeros_are_not_points(folder):
+    save_cloud(folder / "zeros.ply", PointSet(np.nan_to_num(CLOUD.xyz).reshape(-1, 3)))
+    np.testing.assert_array_equal(load_points(folder / "zeros.ply").xyz, POINTS.xyz)
+
+
 def test_an_organised_pcd_with_padding(folder):
     header = "FIELDS x y z _ rgba\nSIZE 4 4 4 1 4\nTYPE F F F U U\nCOUNT 1 1 1 4 1\nWIDTH 2\nHEIGHT 2\nDATA binary\n"
     rows = [struct.pack("<3f4xI", x, 0, 5, 0xFF010203) for x in (np.nan, 1, 2, np.nan)]
