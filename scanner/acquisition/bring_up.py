@@ -43,6 +43,9 @@ def bring_up(
 ) -> Generator[Finding, None, None]:
     """Findings as they are made. A failure that would spoil the later checks ends the walk."""
     yield from _host_findings(setup)
+    if setup.dlpc900.mode == "pre-stored":
+        yield Finding("flash", "warning", "The test patterns go on the fly, so the images in flash are not checked.")
+        setup = setup.changed(dlpc900={"mode": "on-the-fly"})
     try:
         station = open_station(setup, usb_trace)
     except ScannerError as error:

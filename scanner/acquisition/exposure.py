@@ -79,6 +79,8 @@ def allowed_exposures_ms(
 
 def _probe_patterns(station: Station, sequence: Sequence) -> list[Pattern]:
     """White, for the brightest that a pixel gets, and stripes, which tell direct light from any other."""
+    if station.setup.dlpc900.mode == "pre-stored":  # it can show only what is in its flash
+        return [*station.patterns(sequence), flat(station.dmd, 255)]
     axis = (sequence.axes or ("x",))[0]
     period_px = 6 * max(station.dmd.finest_stripe_px, sequence.extent_px(axis) // 240)
     stripes = PhaseBlock(axis=axis, period=period_px, steps=3, binary=True)

@@ -85,7 +85,7 @@ class Photographer:
                 if attempt == tries:
                     raise DeviceError(f"{fault} The pass was tried {tries} times." if tries > 1 else fault) from fault
                 self.repeated.append(fault.kind)
-                if fault.kind == "stale" and self.latency_ms:
+                if fault.kind == "stale" and self.latency_ms and self.latency_ms < _LONGEST_LATENCY_MS:
                     self.latency_ms = min(2 * self.latency_ms + _LATENCY_MARGIN_MS, _LONGEST_LATENCY_MS)
 
     def _one_pass(

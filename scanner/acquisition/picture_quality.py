@@ -21,6 +21,10 @@ class PictureQuality:
     focus: float
 
     @property
+    def well_exposed(self) -> bool:
+        return self.saturated_share <= _MOST_SATURATED and self.bright_level >= _DARK
+
+    @property
     def advice(self) -> str:
         if self.saturated_share > _MOST_SATURATED:
             return "Too bright: shorten the exposure or close the aperture."

@@ -77,7 +77,8 @@ def test_missing_permissions_give_the_udev_rule(fringescan, monkeypatch, tmp_pat
 
 def test_a_video_projectors_latency_and_gamma_are_saved(fringescan, monkeypatch, tmp_path):
     rig = hardware(tmp_path, "640x480", "video", optics={"gamma": 2.2}, rig=None)
-    monkeypatch.setattr("scanner.acquisition.bring_up.safe_latency_ms", lambda measured_ms: 1)  # for speed
+    monkeypatch.setattr("scanner.acquisition.bring_up.safe_latency_ms", lambda measured_ms: 1)
+    monkeypatch.setattr("scanner.acquisition.passes._CONFIRM_AFTER_S", 0)  # Xvfb has no latency to wait for
     with x_screen(monkeypatch, tmp_path, 640, 480) as screen:
         rig.camera.light = lambda us: rig.virtual_rig.photograph(screen()[..., 1].copy(), us / 1000)
         outcome = fringescan("doctor", "--setup", rig.setup_path, "-o", tmp_path / "measured.toml")
@@ -88,3 +89,14 @@ def test_a_video_projectors_latency_and_gamma_are_saved(fringescan, monkeypatch,
     measured = load_setup(tmp_path / "measured.toml").projector
     assert measured.latency_ms == 1
     assert np.allclose(measured.response, np.linspace(0, 1, 52) ** 2.2, atol=0.004)
+
+
+def test_a_pre_stored_set_up_can_be_checked_and_exposed_automatically(fringescan, tmp_path):
+    assert fringescan("project", "--dmd", "DLP6500", "--export", tmp_path / "flash").status == 0
+    (tmp_path / "stored.toml").write_text(
+        '[projector]\ndriver = "dlpc900-emulator"\ndmd = "DLP6500"\n[camera]\nsize = [160, 128]\n'
+        '[dlpc900]\nmode = "pre-stored"\nmanifest = "flash/manifest.toml"\n[exposure]\nautomatic = true\n'
+    )
+    assert list(troubles(load_setup(tmp_path / "stored.toml"))) == ["flash"]
+    outcome = fringescan("scan", "--setup", tmp_path / "stored.toml", "-o", tmp_path / "scan", "--json")
+    assert outcome.json["exposures_ms"] == [pytest.approx(19, abs=2)]

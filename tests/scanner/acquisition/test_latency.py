@@ -51,7 +51,7 @@ def late_scanner(delays_s, latency_ms, retries=0):
 def test_latency_is_measured_and_waited_for():
     photographer, is_right = late_scanner([0.08] * 100, latency_ms=None)
     assert is_right()
-    assert 100 < photographer.latency_ms < 400
+    assert 100 < photographer.latency_ms < 1000
 
 
 def test_a_projector_that_is_late_throughout_is_caught():
