@@ -35,7 +35,7 @@ _MEANING = {
     Status.SATURATED: "saturated: shorten the exposure or add a shorter one",
     Status.INCONSISTENT: "the frames disagree: an edge, a reflection, motion or a wrong description",
     Status.OUT_OF_RANGE: "outside the projector's image or behind the rig: check the rig file",
-    Status.REFLECTION: "lit mostly by reflected light",
+    Status.REFLECTION: "lit mostly by reflected light, or out of focus: try the concave preset, or focus",
     Status.FLYING: "between two surfaces, or out of line with its neighbours",
     Status.FLOATING: "in a small floating cluster",
     Status.UNCERTAIN: "over the largest sigma asked for",
@@ -46,9 +46,7 @@ _MEANING = {
 def count_rejected(status: Array) -> dict[str, int]:
     """How many pixels each cause removed, by the cause's name in lower case."""
     return {
-        cause.name.lower(): int(np.count_nonzero(status == cause.value))
-        for cause in Status
-        if cause > Status.FILLED
+        cause.name.lower(): int(np.count_nonzero(status == cause.value)) for cause in Status if cause > Status.FILLED
     }
 
 

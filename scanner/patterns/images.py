@@ -28,9 +28,9 @@ def render_patterns(sequence: Sequence) -> list[Pattern]:
             continue
         position_px = np.arange(sequence.extent_px(block.axis), dtype=np.float64)
         if isinstance(block, PhaseBlock):
-            profiles, bit_depth = _fringes(block, position_px), 1 if block.binary else 8
+            profiles, bit_depth = list(_fringes(block, position_px)), 1 if block.binary else 8
         else:
-            profiles, bit_depth = _gray_planes(block, position_px), 1
+            profiles, bit_depth = list(_gray_planes(block, position_px)), 1
         for profile in profiles:
             levels = np.rint(255 * profile).astype(np.uint8)
             line = levels[np.newaxis, :] if block.axis == "x" else levels[:, np.newaxis]
@@ -43,10 +43,26 @@ def _square_wave(turns: Array) -> Array:
     return np.mod(turns + 0.25 + 1e-9, 1) < 0.5
 
 
-def _fringes(block: PhaseBlock, position_px: Array) -> Iterator[Array]:
-    for step in range(block.steps):
-        turns = position_px / block.period + (block.start_deg + step * block.shift_deg) / 360
-        yield _square_wave(turns) if block.binary else 0.5 + 0.5 * np.cos(2 * np.pi * turns)
+def _fringes(block: PhaseBlock, position_px: Array) -> Array:
+    shifts_deg = block.start_deg + block.shift_deg * np.arange(block.steps)[:, np.newaxis]
+    turns = np.mod(position_px, block.period) / block.period + shifts_deg / 360
+    return _square_wave(turns) if block.binary else _rounded_in_phase(2 * np.pi * turns) / 255
+
+
+def _rounded_in_phase(angles_rad: Array) -> Array:
+    """Eight-bit fringes (steps, pixels), each rounded up or down so that the errors cancel in the phase.
+
+    Rounding each to its nearest level would leave a ripple of some micrometres in every scan.
+    """
+    exact = 127.5 + 127.5 * np.cos(angles_rad)
+    levels, leverage, pixel = np.rint(exact), np.sin(angles_rad), np.arange(angles_rad.shape[1])
+    for _ in range(2):
+        phase_error = ((levels - exact) * leverage).sum(axis=0)
+        other_way = np.sign(exact - levels) * (np.abs(exact - levels) > 0.1)
+        error_then = np.abs(phase_error + other_way * leverage)
+        best = error_then.argmin(axis=0)
+        levels[best, pixel] += other_way[best, pixel] * (error_then[best, pixel] < np.abs(phase_error) - 0.05)
+    return np.asarray(levels)
 
 
 def _gray_planes(block: GrayBlock, position_px: Array) -> Iterator[Array]:

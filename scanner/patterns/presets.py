@@ -51,9 +51,9 @@ def _binary(dmd: Dmd, axis: Axis) -> list[Block]:
 
 
 def _concave(dmd: Dmd, axis: Axis) -> list[Block]:
-    period_px = _period_px(dmd, axis, fringes=256, multiple=8)
+    period_px = _period_px(dmd, axis, fringes=128, multiple=8)
     return [
-        PhaseBlock(axis=axis, period=period_px, steps=8),
+        PhaseBlock(axis=axis, period=period_px, steps=16),  # little direct light reaches a grazed face
         _complementary_gray(dmd, axis, period_px, carrier=period_px),
     ]
 

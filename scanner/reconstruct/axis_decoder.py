@@ -29,7 +29,7 @@ class AxisDecoder:
         groups = max((-(-fit.block.steps // k.GROUP) for fit in plan.fits), default=0)
         fits = np.zeros(len(plan.fits), dtype=k.FIT)
         weights = np.zeros((len(fits), 3, groups * k.GROUP), dtype=np.float32)
-        tables = np.zeros((len(fits), k.RIPPLE_ENTRIES, 2), dtype=np.float32)
+        tables = np.zeros((len(fits), k.RIPPLE_ENTRIES, 3), dtype=np.float32)
         for index, (fit, ripple) in enumerate(zip(plan.fits, ripples, strict=True)):
             block = fit.block
             gain_px2 = fit.noise_gain * (block.period / (2 * np.pi)) ** 2

@@ -9,6 +9,9 @@ from scanner.reconstruct.point_kernel import JOINS_LEFT, JOINS_UP, VALID
 
 _SMALL_SHARE = 1e-4  # of the image: 130 pixels at 1.3 MP
 _SMALLEST_KEPT = 16
+# A cluster up to five times that size goes too, if all the large ones are over 5 % of its depth away.
+_REMOTE_SIZES, _REMOTE_SHARE = 5, 0.05
+_PROBE_STEP_PX, _MOST_SEARCHES = 32, 200  # these bound the time that takes
 _START, _END, _PARENT, _SIZE = range(4)
 _FLOATING = int(Status.FLOATING)
 _CONTINUES = VALID | JOINS_LEFT
@@ -85,7 +88,28 @@ def _join_runs(links: Array, width: int, runs: Array) -> None:
 
 
 @kernel
+def _is_remote(runs: Array, root: int, large: int, xyz: Array) -> bool:
+    """Whether a cluster lies far from all the large ones, if there are any."""
+    own, any_large = 3 * runs[root, _START], False
+    for run in range(len(runs)):
+        if runs[_root(runs, run), _SIZE] >= large:
+            any_large = True
+            first, last = runs[run, _START], runs[run, _END] - 1
+            for i in range(first, last + 1, max(1, min(last - first, _PROBE_STEP_PX))):
+                x, y, z = xyz[3 * i] - xyz[own], xyz[3 * i + 1] - xyz[own + 1], xyz[3 * i + 2] - xyz[own + 2]
+                if x * x + y * y + z * z < (_REMOTE_SHARE * xyz[own + 2]) ** 2:
+                    return False
+    return any_large
+
+
+@kernel
 def _erase_small(runs: Array, least: int, xyz: Array, sigma: Array, status: Array) -> None:
+    large, searches = _REMOTE_SIZES * least, 0
+    for run in range(len(runs)):
+        if runs[run, _PARENT] == run and least <= runs[run, _SIZE] < large and searches < _MOST_SEARCHES:
+            searches += 1
+            if _is_remote(runs, run, large, xyz):
+                runs[run, _SIZE] = 0
     for run in range(len(runs)):
         if runs[_root(runs, run), _SIZE] < least:
             for i in range(runs[run, _START], runs[run, _END]):

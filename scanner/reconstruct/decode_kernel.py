@@ -165,14 +165,16 @@ def _judge_fringes(
 
 
 @kernel
-def _remove_ripple(table: Array, turns: Array, variance_px2: Array) -> None:
-    """`table` holds, for each slice of a turn, the true phase at its start and its slope."""
+def _remove_ripple(table: Array, mean: Array, amplitude: Array, turns: Array, variance_px2: Array) -> None:
+    """`table` holds, for each slice of a turn, the correction at its start, its slope, and the contrast under
+    which it fades."""
     for i in range(len(turns)):
         position = (turns[i] + f32(0.5)) * f32(RIPPLE_ENTRIES)
         entry = np.uint32(_between(position, f32(RIPPLE_ENTRIES - 1)))
-        slope = table[entry, 1]
-        turns[i] = table[entry, 0] + slope * (position - f32(entry)) * f32(1 / RIPPLE_ENTRIES)
-        variance_px2[i] *= slope * slope
+        slope, usual = table[entry, 1], table[entry, 2] * mean[i]
+        strength = amplitude[i] / usual if amplitude[i] < usual else f32(1)
+        turns[i] += strength * (table[entry, 0] + slope * (position - f32(entry)) * f32(1 / RIPPLE_ENTRIES))
+        variance_px2[i] *= (f32(1) + strength * slope) * (f32(1) + strength * slope)
 
 
 @kernel
@@ -420,7 +422,7 @@ def decode_rows(
                 _fetch_ahead(frames, row, 1)
             _judge_fringes(own_mean, cos, sin, peak, noise, fit.noise_gain, settings, own_amplitude, variance, status)
             if fit.has_ripple:
-                _remove_ripple(ripples[index], turns, variance)
+                _remove_ripple(ripples[index], own_mean, own_amplitude, turns, variance)
         if settings[0].black_frame >= 0:
             _judge_reflection(frames[settings[0].black_frame, row], mean, amplitude, status)
 

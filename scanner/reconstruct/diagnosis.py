@@ -1,6 +1,6 @@
 """Names the likely cause when frames do not fit their description.
 
-Two cheap signs, from the survey and from the verdicts, start a closer look at sampled patches.
+Cheap signs, from the survey, the verdicts and a few decoded lines, start a closer look at sampled patches.
 """
 
 from dataclasses import dataclass
@@ -10,6 +10,7 @@ import numpy as np
 from scanner.arrays import Array
 from scanner.cloud import Status
 from scanner.reconstruct.misdescription import find_misdescription
+from scanner.reconstruct.order_jumps import jumps_at_code_edges
 from scanner.reconstruct.reading import Reading
 from scanner.reconstruct.unsteadiness import find_unsteadiness
 
@@ -29,9 +30,16 @@ def diagnose(reading: Reading, status: Array) -> Diagnosis:
     counts = np.bincount(status[::stride, ::stride].ravel(), minlength=len(Status))
     lit = counts.sum() - counts[Status.SHADOWED] - counts[Status.SATURATED]
     misfits = reading.survey.misfit > _SUSPECT_MISFIT
-    if not misfits and counts[Status.INCONSISTENT] + counts[Status.FLYING] <= _SUSPECT_SHARE * lit:
+    displaced = any(
+        jumps_at_code_edges(plan, lines[index])
+        for index, plan in enumerate(reading.plans)
+        for lines in (reading.sampled_rows, reading.sampled_columns)
+    )
+    if not (misfits or displaced) and counts[Status.INCONSISTENT] + counts[Status.FLYING] <= _SUSPECT_SHARE * lit:
         return Diagnosis()
     cause, bad_share = find_misdescription(reading)
+    if displaced and not cause:
+        cause = "the Gray frames are in the wrong order, or one is repeated. Check their names and capture.toml."
     if cause:
         return Diagnosis((f"The frames do not fit their description, so no points are given: {cause}",), True)
     unsteady = find_unsteadiness(reading) if misfits else None

@@ -66,7 +66,7 @@ def _smooth_rows(
             own = np.float64(inverse[row, column])
             if not own > 0:
                 continue
-            tolerance = 4 * sigma[row, column] * own * own
+            tolerance = min(4 * sigma[row, column] * own, _STEEPEST_SLOPE / focal_px) * own
             shift, total = 0.0, weights[0]
             for k in range(1, len(weights)):
                 rows, columns = k * down, k * right

@@ -16,9 +16,10 @@ POSITION, VARIANCE, MIDDLE, AMPLITUDE, STATUS = range(5)  # the planes of the re
 _STAGE = "Reading the Gray code"
 _TILE_PX = 16  # blur is judged tile by tile; it divides the height of a band
 _LEAST_SNR = 5.0  # half the range of 40 noisy values stays under this
-_WEAK_SHARE = 0.2
+_WEAK_SHARE = 0.13
 # Without inverses, stray light from the bright parts shifts a dim pixel's threshold, so it needs more signal.
-_STRAY_SHARE, _LEAST_SNR_IN_STRAY_LIGHT = 0.08, 16.0
+_STRAY_SHARE, _LEAST_SNR_IN_STRAY_LIGHT = 0.075, 16.0
+_THRESHOLD_ERROR = 0.03  # of the amplitude, likewise
 _MOST_EXTRA_BLUR = 3  # bits; a region that loses more than this beyond the usual is lit only indirectly
 _SHADOWED, _SATURATED, _INCONSISTENT = int(Status.SHADOWED), int(Status.SATURATED), int(Status.INCONSISTENT)
 
@@ -212,8 +213,10 @@ def _interpolate(
                     a = _swing(frames, frame, inverse, result, row - (not by_rows), column - by_rows)
                     b = _swing(frames, frame, inverse, result, row, column)
                     noise = result[VARIANCE, row, column] / result[AMPLITUDE, row, column] / (a - b)
+                    variance = 0.25 * noise**2 if inverse else 0.6 * noise**2 + (_THRESHOLD_ERROR / (a - b)) ** 2
                     edges[edge_count, 0], edges[edge_count, 1] = i - 1 + a / (a - b), _edge_px(upper, shape)
-                    edges[edge_count, 2] = noise * noise * (0.25 if inverse else 0.6)
+                    # The sharper the edge, the less its two pixels say of where between them it lies.
+                    edges[edge_count, 2] = variance + (0.055 * (a - b) ** 2) ** 2
                     edge_count += 1
                 last_cell, last_blur = cell, blur
             if not joined:
@@ -241,10 +244,10 @@ def _place(edges: Array, bounds: Array, begin: int, end: int, placed: Array) -> 
             share = (i - edges[left, 0]) / span
             if rise != 0 and -1 <= share <= 2:
                 position = min(max(edges[left, 1] + share * rise, low), high)
-                # Besides noise: a tenth of a camera pixel in each edge, and the curve between them.
-                edge_variance = (edges[left, 2] + edges[left + 1, 2]) / 2 + 0.1**2
+                # The second term stands for the surface's curve between the edges and beyond them.
+                edge_variance = (edges[left, 2] + edges[left + 1, 2]) / 2
                 beyond = max(0.0, abs(share - 0.5) - 0.5)
-                variance = min(variance, (rise / span) ** 2 * edge_variance + (rise * (0.02 + 0.2 * beyond)) ** 2)
+                variance = min(variance, (rise / span) ** 2 * edge_variance + (rise * (0.01 + 0.2 * beyond)) ** 2)
             elif rise == 0 and span < 2.5 and 0 <= share <= 1:  # noise crossed one edge twice
                 position, variance = edges[left, 1], variance / 4
         placed[i, 0], placed[i, 1] = position, variance

@@ -51,7 +51,7 @@ def _faults(reading: Reading, sequence: Sequence, patches: Array, well_lit: Arra
     maps, status, scratch = trial.workspace(mosaic.shape[1])
     trial.decode(0, mosaic.shape[1], maps, status, scratch)
     bad = np.zeros(well_lit.shape, dtype=bool)
-    judged = well_lit & (status != Status.SATURATED).all(axis=0).reshape(well_lit.shape)
+    judged = well_lit & (~np.isin(status, (Status.SATURATED, Status.REFLECTION))).all(axis=0).reshape(well_lit.shape)
     residual = 0.0
     for plan, position in zip(trial.plans, maps[:, POSITION].reshape(-1, *well_lit.shape), strict=True):
         last = plan.chain[-1]

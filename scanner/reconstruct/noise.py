@@ -101,6 +101,7 @@ def fit_noise_model(samples: NoiseSamples, rounding_variance: float) -> NoiseMod
         return NoiseModel(rounding_variance, 0.0, rounding_variance)
     lower, upper = (order[(starts + (counts - extra) // 2)[full]] for extra in (1, 0))
     variance = np.maximum((samples.variance[lower] + samples.variance[upper]) / 2, rounding_variance)
+    variance = np.maximum(variance, variance.max() / 1000)  # black that is cut off at zero shows no noise
     brightness = np.maximum(np.bincount(bins, samples.brightness)[full] / counts[full], step)
 
     # One weak extra point says that half of the darkest band's noise is shot noise, for want of a second band.

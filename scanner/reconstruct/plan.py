@@ -17,6 +17,7 @@ from scanner.reconstruct.fringe_fit import FringeFit
 
 _SAFE_SIGMAS = 4.0  # a step is trusted while half a period is this many standard deviations
 _GRAY_SNR = 4.5  # amplitude over noise at which a Gray bit is clear
+_CARRIER_SNR = 2.8  # less on a carrier: square waves swing further than the fringes, and no threshold is read
 _PHASE_SNR = 6.0  # likewise for a fitted phasor; pure noise passes once in 60 million
 _PLENTY, _LOOSE_GRAY, _MARGINAL_GRAY, _HOPELESS = 6.0, 12.0, 60.0, 2e4  # risks, on the scale of needed SNR
 _FUSED_PERIODS = 6.0  # a longer period than this many of the finest adds more bias than precision
@@ -159,7 +160,7 @@ def _limit_turns(coarse: Level, fine: Level) -> float:
 def _assemble(axis: Axis, extent_px: int, fits: list[FringeFit], chain: list[Level]) -> AxisPlan:
     steps = list(itertools.pairwise(chain))
     needed = [_needed_snr(coarse, fine, fits) for coarse, fine in steps]
-    needed += [_GRAY_SNR for level in chain if level.gray]
+    needed += [_CARRIER_SNR if level.gray.carrier else _GRAY_SNR for level in chain if level.gray]
     carriers = {level.gray.carrier for level in chain if level.gray}
     fused = [fit for fit in fits if chain[-1].beat and fit.block.period <= _FUSED_PERIODS * chain[-1].period_px]
     counts_gray = any(level.gray and not level.by_edges for level in chain)

@@ -31,12 +31,15 @@ GEOMETRY = np.dtype(
 )
 REACH = 2  # rows and columns of neighbours that a pixel is judged by
 VALID, JOINS_LEFT, JOINS_UP = 1, 2, 4  # the bits of the links image
-_RAY_X, _RAY_Y, _VANISHING_X, _VANISHING_Y, _INVERSE_DZ, _S, _SIGMA_S, _PADDED, _SIGMA, SCRATCH_ROWS = range(10)
+_RAY_X, _RAY_Y, _VANISHING_X, _VANISHING_Y, _INVERSE_DZ, _S, _SIGMA_S, _PADDED, _BRIGHT, _SIGMA, SCRATCH_ROWS = range(
+    11
+)
 
 _OUT_OF_RANGE, _FLYING = u8(Status.OUT_OF_RANGE), u8(Status.FLYING)
 _NAN = f32(np.nan)
 _STEEPEST = f32(4.0)  # neighbours are on one surface up to this many times the usual step
 _SHARPEST = f32(0.5)  # and in line with each other up to this change of it
+_OUTSHONE = f32(1.5)  # a neighbour's amplitude over the pixel's own
 _BLUR_VARIANCE_PX2 = f32(0.3)  # of a usual camera lens and pixel
 _SETTLED_PX = f32(2.0)  # a last Newton step longer than this has not converged
 
@@ -47,35 +50,38 @@ def _in_line(step: np.float32, next_step: np.float32, bend: np.float32, jump: np
 
 
 @kernel
+def _supported(
+    steps: tuple[np.float32, ...], dim_before: bool, dim_after: bool, bend: np.float32, jump: np.float32
+) -> bool:
+    """Whether a pixel is one of three in line, given the four steps between it and two neighbours each side.
+
+    Where a surface ends, a pixel much dimmer than its inner neighbour is mostly off that surface.
+    """
+    before = _in_line(steps[1], steps[0], bend, jump)
+    after = _in_line(steps[2], steps[3], bend, jump)
+    between = _in_line(steps[1], steps[2], bend, jump)
+    return bool((before | between | after) & (after | (not dim_before)) & (before | (not dim_after)))
+
+
+@kernel
 def _judge_neighbours(
-    positions: Array,
-    row: int,
-    padded: Array,
-    sigma: Array,
-    pixel_px: np.float32,
-    drop: bool,
-    status: Array,
-    links: Array,
+    maps: Array, row: int, padded: Array, bright: Array, pixel_px: np.float32, drop: bool, status: Array, links: Array
 ) -> None:
-    """A pixel stays if it is one of three in line, both along its row and down its column."""
-    up_2, up_1, down_1, down_2 = (
-        positions[row - 2],
-        positions[row - 1],
-        positions[row + 1],
-        positions[row + 2],
-    )
+    """A pixel stays if it is supported both along its row and down its column."""
+    up_2, up_1, down_1, down_2 = maps[0, row - 2], maps[0, row - 1], maps[0, row + 1], maps[0, row + 2]
+    sigma, bright_up, bright_down = maps[1, row], maps[3, row - 1], maps[3, row + 1]
     keep_all = not drop
     for i in range(len(status)):
-        x = padded[i + 2]
-        left, right, up, down = x - padded[i + 1], padded[i + 3] - x, x - up_1[i], down_1[i] - x
+        x, outshone = padded[i + 2], _OUTSHONE * bright[i + 2]
+        along = (padded[i + 1] - padded[i], x - padded[i + 1], padded[i + 3] - x, padded[i + 4] - padded[i + 3])
+        down = (up_1[i] - up_2[i], x - up_1[i], down_1[i] - x, down_2[i] - down_1[i])
         bend = _SHARPEST * pixel_px + f32(8) * sigma[i]
         jump = _STEEPEST * pixel_px + f32(6) * sigma[i]
-        along = _in_line(left, right, bend, jump) | _in_line(left, padded[i + 1] - padded[i], bend, jump)
-        along |= _in_line(right, padded[i + 4] - padded[i + 3], bend, jump)
-        across = _in_line(up, down, bend, jump) | _in_line(up, up_1[i] - up_2[i], bend, jump)
-        across |= _in_line(down, down_2[i] - down_1[i], bend, jump)
-        status[i] = status[i] if (along & across) | keep_all | (status[i] != 0) else _FLYING
-        links[i] = (u8(JOINS_LEFT) if abs(left) < jump else u8(0)) | (u8(JOINS_UP) if abs(up) < jump else u8(0))
+        left, up = abs(along[1]) < jump, abs(down[1]) < jump
+        stays = _supported(along, bright[i + 1] > outshone, bright[i + 3] > outshone, bend, jump)
+        stays &= _supported(down, bright_up[i] > outshone, bright_down[i] > outshone, bend, jump)
+        status[i] = status[i] if stays | keep_all | (status[i] != 0) else _FLYING
+        links[i] = (u8(JOINS_LEFT) if left else u8(0)) | (u8(JOINS_UP) if up else u8(0))
 
 
 @kernel
@@ -254,18 +260,20 @@ def make_points(
     positions, sigmas, means = maps[lead, 0], maps[lead, 1], maps[lead, 2]
     width = status.shape[1]
     padded, row_sigma = scratch[_PADDED], scratch[_SIGMA][:width]
+    bright = scratch[_BRIGHT]
+    bright[1] = bright[width + 2] = _NAN
     padded[0] = padded[1] = padded[width + 2] = padded[width + 3] = _NAN
     for out in range(count):
         row, at = top + out, above + out
-        position, own_sigma, mean = positions[at], sigmas[at], means[at]
+        position, own_sigma, mean, amplitude = positions[at], sigmas[at], means[at], maps[lead, 3, at]
         own_status, own_texture, first, last = status[row], texture[row], verdicts[0, at], verdicts[-1, at]
         for i in range(width):
-            padded[i + 2] = position[i]
+            padded[i + 2], bright[i + 2] = position[i], amplitude[i]
             own_status[i] = first[i] if first[i] else last[i]
             level = mean[i] * texture_gain + f32(0.5)
             level = level if level > 0 else f32(0)
             own_texture[i] = i32(level if level < f32(255) else f32(255))
-        _judge_neighbours(positions, at, padded, own_sigma, geometry[0].pixel_px, remove_flying, own_status, links[row])
+        _judge_neighbours(maps[lead], at, padded, bright, geometry[0].pixel_px, remove_flying, own_status, links[row])
         coarse = row // ray_step
         _trace_lines(rays[coarse], rays[coarse + 1], f32(row % ray_step / ray_step), geometry, scratch)
         if len(maps) == 1:

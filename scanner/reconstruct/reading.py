@@ -15,12 +15,13 @@ from scanner.reconstruct.decode_kernel import decode_rows
 from scanner.reconstruct.exposures import fuse_exposures
 from scanner.reconstruct.gray_edges import read_gray_edges
 from scanner.reconstruct.plan import AxisPlan, plan_sequence
-from scanner.reconstruct.ripple import PATCH_PX, may_ripple, ripple_tables
+from scanner.reconstruct.ripple import PATCH_SAMPLES, may_ripple, ripple_tables
 from scanner.reconstruct.sampling import sample_patches
 from scanner.reconstruct.survey import Clipping, Survey, survey_capture
 
 POSITION, SIGMA, MEAN, AMPLITUDE, MAP_COUNT = range(5)  # the maps that decoding an axis fills
 _NO_IMAGE = np.empty((0, 0), dtype=np.float32)
+_SAMPLED_LINES = 8
 _RIPPLE_PATCH_COUNTS = (64, 384)
 
 
@@ -42,7 +43,6 @@ def checked_frames(frames: Array, sequence: Sequence) -> Array:
     if frames.dtype not in (np.uint8, np.uint16):
         whole = frames.dtype.kind != "f" and frames.min() >= 0 and frames.max() < 2**16
         frames = frames.astype(np.uint16) if whole else np.nan_to_num(frames.astype(np.float32), copy=False)
-    # A read-only array is another type to numba, and would be compiled afresh once.
     return np.ascontiguousarray(frames)
 
 
@@ -74,8 +74,8 @@ class Reading:
         ripples: list[Array | None] = [None] * len(fits)
         if not survey and any(map(may_ripple, fits)):
             for count in _RIPPLE_PATCH_COUNTS:
-                patches, usable = self.lit_patches(count, PATCH_PX)
-                if np.count_nonzero(usable) > 20 * PATCH_PX**2:
+                patches, usable = self.lit_patches(count, PATCH_SAMPLES, stride=1 + min(frames.shape[1:]) // 1000)
+                if np.count_nonzero(usable) > 20 * PATCH_SAMPLES**2:
                     break
             ripples = ripple_tables(fits, patches, usable)
         ripple_of = dict(zip(fits, ripples, strict=True))
@@ -83,6 +83,11 @@ class Reading:
             AxisDecoder(sequence, plan, self._pass_survey, [ripple_of[fit] for fit in plan.fits], remove_ripple)
             for plan in self.plans
         ]
+        # Positions along a few whole rows and columns, (axes, lines, length), kept for the diagnosis.
+        height, width = frames.shape[1:]
+        self._line_step = (-(-height // _SAMPLED_LINES), -(-width // _SAMPLED_LINES))
+        self.sampled_rows = np.full((len(self.plans), _SAMPLED_LINES, width), np.nan, dtype=np.float32)
+        self.sampled_columns = np.empty((len(self.plans), -(-width // self._line_step[1]), height), dtype=np.float32)
         self._whole_pass = (frames, _NO_IMAGE) if not self._is_hdr else None
         if self._is_hdr and any(map(edge_levels, self.plans)):
             self._whole_pass = self._fused(frames, 0, frames.shape[1])
@@ -110,10 +115,15 @@ class Reading:
         for index, axis in enumerate(self._axes):
             edges = self._edge_images[index]
             decode_rows(frames, row, noise, edges, *axis.tables, scratch, maps[index], count, status[index])
+        for row in range(-top % self._line_step[0], count, self._line_step[0]):
+            self.sampled_rows[:, (top + row) // self._line_step[0]] = maps[:, POSITION, row]
+        self.sampled_columns[:, :, top : top + count] = maps[:, POSITION, :count, :: self._line_step[1]].transpose(
+            0, 2, 1
+        )
 
-    def lit_patches(self, count: int, side_px: int) -> tuple[Array, Array]:
+    def lit_patches(self, count: int, side: int, stride: int = 1) -> tuple[Array, Array]:
         """Square patches (patterns, rows, count, columns) of one pass, and where their fringes are strong."""
-        patches = sample_patches(self.frames, count, side_px, side_px)
+        patches = sample_patches(self.frames, count, side, side, stride)
         shape = patches.shape[1:]
         fit = self.finest_fit
         assert fit

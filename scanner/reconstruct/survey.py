@@ -83,10 +83,11 @@ def _levels(patches: Array, dtype: np.dtype[np.generic]) -> tuple[float, Clippin
         return max(highest, 1e-12) / 65535, Clipping(np.inf)
     step, ceiling = 1, 256
     if dtype == np.uint16:
-        used_bits = int(np.bitwise_or.reduce(patches[0].astype(np.uint16), axis=None)) | 256
-        step = used_bits & -used_bits
+        spread = patches[0].ravel()[:: patches[0].size // 256 + 1].astype(np.int32)
+        step = int(np.gcd.reduce(spread))
+        step = step if 1 <= step <= 257 else 1
         ceiling = next(2**bits for bits in (8, 10, 12, 14, 16) if highest < 2**bits)
-    level = ceiling - step
+    level = (ceiling - 1) // step * step
     if 0.98 * level < highest < level:  # some cameras stop a little short, and pile up there
         at_top = np.count_nonzero(patches == highest)
         if at_top > 20 + 3 * np.count_nonzero((patches < highest) & (patches >= highest - 3 * step)):
