@@ -1,0 +1,103 @@
+import numpy as np
+import pytest
+
+from scanner.patterns.presets import PRESETS, preset_sequence
+from scanner.patterns.sequence import GrayBlock, PhaseBlock
+from scanner.simulation.scenes import wall_scene
+from scanner.simulation.virtual_rig import Optics
+from tests.support import trials
+from tests.support.trials import FULL_HD, STANDARD, full_hd, rms, scan
+
+
+@pytest.mark.parametrize("dmd", trials.FIVE_DMDS)
+def test_standard_reaches_the_noise_bound(dmd):
+    figures = trials.standard_on(dmd)
+    assert figures["measured_percent"] > 99.5
+    assert 0.95 < figures["noise_over_bound"] < 1.05
+    assert abs(figures["bias_um"]) < 5
+    assert figures["noise_free_um"] < 2
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_every_preset_measures_a_wall(preset):
+    figures = trials.preset_noise(preset)
+    assert figures["measured_percent"] > 99.5
+    assert figures["noise_um"] < (350 if preset == "fast" else 50)
+
+
+def test_standard_has_no_ripple_at_gamma_2_2():
+    cloud, error, _ = scan(STANDARD, wall_scene(), Optics(gamma=2.2, bits=16, noise=False))
+    assert rms(error) < 0.004  # a tenth of the camera's noise; it is the patterns' 8-bit rounding
+    assert not cloud.warnings
+
+
+def test_three_exposures_cover_albedos_60_to_1():
+    figures = trials.hdr()
+    for part in ("bright", "dark"):
+        assert figures[f"{part}_measured_percent"] > 99
+        assert figures[f"{part}_noise_over_best_exposure"] < 1.15
+        assert 0.8 < figures[f"{part}_error_over_sigma"] < 1.25
+
+
+def test_hdr_with_gray_code_alone():
+    sequence = full_hd(GrayBlock(axis="x", bits=9, cell=4, inverse=True), exposures_ms=(15, 800))
+    cloud, error, truth = scan(sequence, trials.two_albedos())
+    assert cloud.valid[truth.lit].mean() > 0.99
+    assert rms(error) < 0.4
+
+
+def test_three_steps_at_an_unknown_gamma():
+    figures = trials.gamma()
+    assert figures["uncorrected_over_linear"] > 8
+    assert figures["corrected_over_linear"] < 1.4
+    assert figures["linear_corrected_over_linear"] == pytest.approx(1, abs=0.005)
+
+
+@pytest.mark.parametrize(
+    "blocks",
+    [
+        (PhaseBlock(axis="x", period=120, steps=3), PhaseBlock(axis="x", period=1920, steps=3)),
+        (PhaseBlock(axis="x", period=32, steps=3, start_deg=40, shift_deg=120), STANDARD.blocks[1]),
+        (PhaseBlock(axis="x", period=32, steps=3, shift_deg=90), STANDARD.blocks[1]),
+        preset_sequence("fast", FULL_HD).blocks,
+    ],
+    ids=["two periods", "another start", "part of the circle", "fast"],
+)
+def test_ripple_goes_from_other_sequences(blocks):
+    _, linear, _ = scan(full_hd(*blocks), wall_scene())
+    cloud, error, truth = scan(full_hd(*blocks), wall_scene(), Optics(gamma=2.2))
+    # Shifts that do not fill the circle let gamma into the mean too, which is the Gray threshold.
+    coverage, growth = (0.85, 2.0) if blocks[0].shift_deg == 90 else (0.98, 1.6)
+    assert cloud.valid[truth.lit].mean() > coverage
+    assert rms(error) < growth * rms(linear)
+
+
+def test_concave_measures_a_groove_that_defeats_gray_code():
+    figures = trials.groove()
+    assert figures["unchecked_gray_wrong_percent"] > 10
+    assert figures["concave_measured_percent"] > 97
+    assert figures["concave_wrong_percent"] < 0.1
+    assert figures["standard_wrong_percent"] < 0.1
+
+
+def test_flying_pixels_go_and_edges_stay():
+    figures = trials.depth_edges()
+    assert figures["raw_wrong_in_100000"] > 20
+    assert figures["filtered_wrong_in_100000"] < 5
+    assert figures["filtered_measured_percent"] > 99.5
+
+
+@pytest.mark.parametrize(
+    ("sequence", "optics"),
+    [
+        (STANDARD, Optics()),
+        (STANDARD, Optics(gamma=2.2)),
+        (STANDARD, Optics(bits=12, full_well_e=3000, read_noise_e=15)),
+        (STANDARD, Optics(bits=16, ambient=0.3, full_scale_ms=25)),
+        (full_hd(PhaseBlock(axis="x", period=32, steps=3), STANDARD.blocks[1]), Optics()),
+        (full_hd(PhaseBlock(axis="x", period=32, steps=3), STANDARD.blocks[1]), Optics(gamma=2.2)),
+        (full_hd(*(PhaseBlock(axis="x", period=1920 / n, steps=6) for n in (20, 16, 13))), Optics()),
+    ],
+)
+def test_sigma_is_true_on_bright_and_dark(sequence, optics):
+    np.testing.assert_allclose(list(trials.sigma_truth(sequence, optics).values()), 1.025, atol=0.225)

@@ -1,0 +1,94 @@
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+from scanner import Decoder, Reconstructor
+from scanner.geometry.transform import Transform
+from scanner.patterns.presets import preset_sequence
+from scanner.patterns.sequence import GrayBlock
+from scanner.simulation.scenes import demo_scene, placed
+from scanner.simulation.virtual_rig import Optics, VirtualRig
+from tests.support.trials import FULL_HD, SPHERES, STANDARD, full_hd, full_hd_rig
+
+RIG = full_hd_rig((400, 320))
+FAST = preset_sequence("fast", FULL_HD)
+GRAY = full_hd(GrayBlock(axis="x", bits=8, cell=8, inverse=True))
+
+
+@cache
+def frames_of(sequence):
+    return VirtualRig(RIG, SPHERES).capture(sequence).frames
+
+
+def swapped(count, a, b):
+    order = list(range(count))
+    order[a], order[b] = b, a
+    return order
+
+
+@pytest.mark.parametrize(
+    ("sequence", "order", "cause"),
+    [
+        (STANDARD, [0, 7, 6, 5, 4, 3, 2, 1, *range(8, 15)], "other direction"),
+        (STANDARD, [4, 5, 6, 7, 0, 1, 2, 3, *range(8, 15)], "180 to start_deg"),
+        (STANDARD, [*range(8), *range(14, 7, -1)], "finest bit"),
+        (STANDARD, list(range(14, -1, -1)), "reverse order"),
+        (STANDARD, sorted(range(15), key=str), "text order"),
+        (STANDARD, [14, *range(14)], "latency"),
+        (STANDARD, swapped(15, 2, 3), "frames 3 and 4"),
+        *((STANDARD, swapped(15, first, first + 1), "wrong order") for first in range(8, 14)),
+        (FAST, [0, 3, 2, 1, 4, 7, 6, 5], "other direction"),
+        (GRAY, [index ^ 1 for index in range(16)], "after its inverse"),
+    ],
+)
+def test_a_wrong_description_is_named_and_gives_no_points(sequence, order, cause):
+    cloud = Reconstructor(sequence, RIG)(frames_of(sequence)[order])
+    assert cause in " ".join(cloud.warnings)
+    assert cloud.point_count == 0
+
+
+def test_decoding_warns_too():
+    decoded = Decoder(STANDARD)(frames_of(STANDARD)[swapped(15, 2, 3)])
+    assert "wrong order" in decoded.warnings[0]
+    assert np.isnan(decoded.projector).all()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_shuffled_frames_never_pass_in_silence(seed):
+    order = np.random.default_rng(seed).permutation(15)
+    assert Reconstructor(STANDARD, RIG)(frames_of(STANDARD)[order]).warnings
+
+
+@pytest.mark.parametrize(
+    ("optics", "cause"),
+    [
+        (Optics(motion_per_frame=placed(0, 0, 0.15)), "moved"),
+        (Optics(motion_per_frame=placed(0, 0, 0.3), gamma=2.2), "moved"),
+        (Optics(lamp_flicker=0.04, full_scale_ms=22), "light changed"),
+        (Optics(ambient=0.4, ambient_flicker=0.8, full_scale_ms=30), "light changed"),
+    ],
+)
+def test_motion_and_flicker_are_named(optics, cause):
+    cloud = Reconstructor(STANDARD, RIG)(VirtualRig(RIG, SPHERES, optics).capture(STANDARD).frames)
+    assert cause in " ".join(cloud.warnings)
+    assert cloud.point_count > 0.7 * cloud.status.size
+
+
+def test_steady_scans_give_no_warning():
+    virtual = VirtualRig(RIG, demo_scene())
+    for optics in (Optics(), Optics(gamma=2.6), Optics(defocus_px=3, camera_blur_px=0.8), Optics(bits=16, noise=False)):
+        virtual.optics = optics
+        for preset in ("standard", "fast", "binary", "concave"):
+            sequence = preset_sequence(preset, FULL_HD)
+            assert not Reconstructor(sequence, RIG)(virtual.capture(sequence).frames).warnings, (optics, preset)
+
+
+def test_a_knocked_rig_is_noticed_with_both_axes():
+    sequence = preset_sequence("calibration", FULL_HD)
+    knock = Transform.from_vectors((0.002, 0, 0))
+    stale = replace(RIG, projector_from_camera=knock @ RIG.projector_from_camera)
+    cloud = Reconstructor(sequence, stale)(frames_of(sequence))
+    assert "epipolar" in cloud.warnings[0]
+    assert cloud.point_count > 0.8 * cloud.status.size
