@@ -62,15 +62,20 @@ def fringe_noise(patches: Array, phasors: Array, fit: FringeFit, clipped: Array)
     spatial /= fit.noise_gain * _MEDIAN_OVER_MEAN
     brightness, whole = mean.mean(axis=(0, 2)), ~clipped.any(axis=(0, 2))
     lit &= whole & (spread.mean(axis=1) < 1e18)
+    if np.count_nonzero(lit) >= 5:
+        # A patch with no smooth phase may lie on edges and not in shadow. It is then far noisier than the rest.
+        usual = np.sort(spatial[lit])[np.count_nonzero(lit) // 2]
+        whole &= lit | (spatial < 5 * usual * np.maximum(1, brightness / (brightness[lit].mean() + 1e-12)))
     variance, misfit = spatial, 1.0
-    if fit.block.steps > 3 and lit.any():
+    if fit.block.steps > 3:
         residual = patches[:, 1] - fit.sinusoid(phasors[:, 1])
         temporal = np.einsum("ijk,ijk->j", residual, residual) / ((fit.block.steps - 3) * patches.shape[3])
-        bright = lit & (brightness >= 0.5 * brightness[lit].mean())
+        variance = np.minimum(spatial, 2 * temporal)
+        bright = lit & (brightness >= 0.5 * brightness[lit].mean()) if lit.any() else lit
         ratios = np.sort(temporal[bright] / (spatial[bright] + 1e-12))
-        misfit = float(ratios[len(ratios) * 85 // 100])
-        if ratios[len(ratios) // 2] < 1.15 and misfit < 3:
-            variance = temporal
+        misfit = float(ratios[len(ratios) * 85 // 100]) if len(ratios) else 1.0
+        if len(ratios) == 0 or (ratios[len(ratios) // 2] < 1.15 and misfit < 3):
+            variance = np.minimum(temporal, 4 * spatial)
     return NoiseSamples(brightness[whole], variance[whole], int(np.count_nonzero(lit)), misfit)
 
 

@@ -27,7 +27,7 @@ def jumps_at_code_edges(plan: AxisPlan, lines: Array) -> bool:
     advance = steps[jump - 1] * gap
     turns = (steps[jump] - advance) / period_px
     cells = (positions[jump] + advance / 2 + 0.5 + code.offset) / code.cell
-    suspect = np.abs(turns - np.rint(turns)) < 0.04
+    suspect = (np.abs(turns - np.rint(turns)) < 0.04) & (np.abs(turns) > 0.5) & (np.abs(advance) < period_px)
     suspect &= np.abs(cells - np.rint(cells)) * code.cell < np.abs(advance) / 2 + 1
     each_way = min(np.count_nonzero(suspect & (turns > 0)), np.count_nonzero(suspect & (turns < 0)))
     return bool(each_way >= max(4, len(lines) / 3) and suspect.mean() > 0.3)

@@ -31,8 +31,16 @@ def cloud_of(shared, capture, rig):
 def test_counts_and_depths(shared, capture, rig, points, depths_mm):
     cloud = cloud_of(shared, capture, rig)
     assert cloud.point_count == pytest.approx(points, rel=0.05)
-    np.testing.assert_allclose(np.nanpercentile(cloud.xyz[..., 2], [5, 50, 95]), depths_mm, atol=2)
+    # The reference's 95th centile counts floating points behind the skull, which the filters remove.
+    assert (np.abs(np.nanpercentile(cloud.xyz[..., 2], [5, 50, 95]) - depths_mm) < (1.5, 0.6, 2.5)).all()
     assert not cloud.warnings
+
+
+@pytest.mark.parametrize("capture", ["skull_2x3", "skull_gray"])
+def test_nothing_floats_away_from_the_skull(shared, capture):
+    xyz = cloud_of(shared, f"slstudio/{capture}", SKULL_RIG).points().xyz
+    assert (xyz > (-10, -110, 360)).all()
+    assert (xyz < (115, 85, 445)).all()
 
 
 def test_slmaster_pixels(shared):

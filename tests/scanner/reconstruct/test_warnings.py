@@ -85,6 +85,14 @@ def test_steady_scans_give_no_warning():
             assert not Reconstructor(sequence, RIG)(virtual.capture(sequence).frames).warnings, (optics, preset)
 
 
+@pytest.mark.parametrize("preset", ["binary", "precise"])
+def test_fringes_that_the_camera_barely_resolves_are_no_fault(preset):
+    rig, sequence = full_hd_rig((160, 128)), preset_sequence(preset, FULL_HD)
+    cloud = Reconstructor(sequence, rig)(VirtualRig(rig, demo_scene(), Optics(defocus_px=2)).capture(sequence).frames)
+    assert cloud.point_count > 0.8 * cloud.status.size
+    assert not cloud.warnings
+
+
 def test_a_knocked_rig_is_noticed_with_both_axes():
     sequence = preset_sequence("calibration", FULL_HD)
     knock = Transform.from_vectors((0.002, 0, 0))
