@@ -16,11 +16,15 @@ from scanner.assembly.surface import FEWEST_POINTS, Surface, sample_surface, spa
 from scanner.cloud import PointSet
 from scanner.errors import InputError
 from scanner.geometry.transform import Transform
-from scanner.metrology.sampling import dot, rms
+from scanner.metrology.sampling import dot, one_blas_thread, rms
 from scanner.progress import Progress, silent
 
-_SURE_MERIT = 0.3  # a link this good is taken at once, which saves trying every pair
+_CONFIRMED_ENOUGH = 0.72
 
+_UNCONFIRMED = (
+    "Look at the result: it fits {other}, but each lacks much that the other shows in plain sight. "
+    "That is usual for cropped views, and wrong for a part with repeated features."
+)
 _CAN_SLIDE = (
     "its shape can slide, as a plane, a sphere or a cylinder can, so its pose cannot be found. "
     "Use a turntable's angles, or scan it with something irregular fixed to it."
@@ -49,6 +53,7 @@ class Placement:
     overlap: float = 0.0  # the share of its surface that other views measured too
     residual_mm: float = np.nan  # RMS gap to them there, between locally averaged surfaces
     refusal: str | None = None
+    caution: str | None = None  # why its pose deserves a look
 
     def summary(self) -> dict[str, Any]:
         if self.first_from_view is None:
@@ -57,13 +62,14 @@ class Placement:
             "rotation": self.first_from_view.rotation.tolist(),
             "translation": self.first_from_view.translation.tolist(),
         }
-        figures = {"overlap": self.overlap, "residual_mm": self.residual_mm}
+        figures = {"overlap": self.overlap, "residual_mm": self.residual_mm, "caution": self.caution}
         return {"name": self.name, **figures, "first_from_view": pose}
 
     def describe(self) -> str:
         if self.refusal:
             return f"{self.name}: {self.refusal}"
-        return f"{self.name}: overlap {100 * self.overlap:.0f} %, residual {self.residual_mm:.3f} mm"
+        figures = f"{self.name}: overlap {100 * self.overlap:.0f} %, residual {self.residual_mm:.3f} mm"
+        return f"{figures}. {self.caution}" if self.caution else figures
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +85,7 @@ class Alignment:
         return [view for view in self.views if view.refusal]
 
 
+@one_blas_thread()
 def align(
     clouds: Sequence[PointSet],
     names: Sequence[str] | None = None,
@@ -108,8 +115,13 @@ def align(
         progress("Loading Open3D", 0, 0)
         with open3d() as o3d:
             views = Views(o3d, surfaces, tolerance_mm, progress)
-            poses, unlinked = _place(views, guesses, progress)
+            groups = Groups(views, check_sight=guesses is None)
+            poses, unlinked = _place(views, groups, guesses, progress)
             placed = _refine(o3d, views, poses, names, progress)
+        for link in groups.joins:
+            earlier, later = sorted((link.source, link.target))
+            if link.confirmed < _CONFIRMED_ENOUGH and later in placed:
+                placed[later] = replace(placed[later], caution=_UNCONFIRMED.format(other=names[earlier]))
         refusals |= {view: unlinked.get(view, _CONTRADICTED) for view in surfaces if view not in placed}
     placements = (placed.get(view) or Placement(name, refusal=refusals[view]) for view, name in enumerate(names))
     return Alignment(tuple(placements), tuple(clouds), surfaces)
@@ -128,9 +140,10 @@ def _check(clouds: Sequence[PointSet], names: Sequence[str], guesses: Sequence[T
             )
 
 
-def _place(views: Views, guesses: Sequence[Transform] | None, progress: Progress) -> tuple[Poses, dict[int, str]]:
+def _place(
+    views: Views, groups: Groups, guesses: Sequence[Transform] | None, progress: Progress
+) -> tuple[Poses, dict[int, str]]:
     """Rough poses of the largest group of views, and why each other view is not in it."""
-    groups = Groups(views, check_sight=guesses is None)
     # Neighbours in the given order come first, since they usually overlap.
     pairs = sorted(combinations(views.surfaces, 2), key=lambda pair: pair[1] - pair[0])
     start = {view: guesses[view] @ surface.cloud_from_surface for view, surface in views.surfaces.items() if guesses}
@@ -141,7 +154,7 @@ def _place(views: Views, guesses: Sequence[Transform] | None, progress: Progress
             progress("Matching views", done, len(pairs))
             if not groups.together(a, b):
                 links.append(views.follow(a, b, start[b].inverse() @ start[a]) if start else views.search(a, b))
-                if links[-1].verdict == Verdict.FITS and links[-1].merit > _SURE_MERIT:
+                if links[-1].is_sure:
                     groups.join(links[-1])
         for link in sorted(links, key=lambda link: -link.merit):
             if link.verdict == Verdict.FITS:

@@ -31,7 +31,8 @@ class Part:
         mesh = mesh.select(length(mesh.area_vectors()) > 0)
         if not len(mesh.triangles):
             raise InputError("The part's triangles have no area. Export it again.")
-        if mesh.volume_mm3 < 0 and mesh.welded().is_closed:
+        self._closed = mesh.welded().is_closed
+        if self._closed and mesh.volume_mm3 < 0:
             mesh = mesh.inside_out()
         self._mesh, self._area_vectors = mesh, mesh.area_vectors()
         self._middle = mesh.vertices.mean(axis=0, dtype=np.float64)  # Open3D searches in float32
@@ -57,11 +58,11 @@ class Part:
         offset = query - found["points"].numpy()
         normal = unit(self._area_vectors[found["primitive_ids"].numpy()])
         distance_mm, height_mm = length(offset), dot(offset, normal)
-        # Beside a sharp edge, the triangle found may be the one that faces away. A step outwards along the
-        # offset moves away from the part, so a ray that way meets a back face only from inside.
-        doubtful = np.flatnonzero(np.abs(height_mm) < 0.9 * distance_mm - 1e-4)
+        # Beside a sharp edge, the triangle found may face away from the point. A ray settles it: only from
+        # inside does one first meet the back of a triangle.
+        doubtful = np.flatnonzero(np.abs(height_mm) < 0.999 * distance_mm - 1e-3)
         outside = height_mm >= 0
-        if len(doubtful):
+        if self._closed and len(doubtful):
             rays = np.hstack([query[doubtful], unit(offset[doubtful])]).astype(np.float32)
             hits = self._scene.cast_rays(self._o3d.core.Tensor(rays))
             met = np.isfinite(hits["t_hit"].numpy())
@@ -112,7 +113,7 @@ class Part:
         own = features.sketch(self._o3d, scan, drawn.cell_mm)
         as_given = part.cloud_from_surface.inverse() @ scan.cloud_from_surface
         yield features.closer(self._o3d, own, drawn, as_given)
-        yield from features.rough_poses(self._o3d, own, drawn, _ATTEMPTS)
+        yield from (pose for pose, _ in features.rough_poses(self._o3d, own, drawn, _ATTEMPTS))
         if scan.area_mm2 > 0.6 * part.area_mm2:  # most of it was scanned, so their axes nearly agree
             scan_axes, part_axes = principal_axes(scan.xyz)[1], principal_axes(part.xyz)[1]
             for order, signs in product(permutations(range(3)), product((1, -1), repeat=3)):

@@ -14,7 +14,7 @@ from scanner.cloud import PointSet
 from scanner.errors import InputError, ScannerError
 from scanner.geometry.transform import Transform
 from scanner.metrology.artefacts import DROPPED_SHARE
-from scanner.metrology.sampling import rms, search_tree
+from scanner.metrology.sampling import one_blas_thread, rms, search_tree
 from scanner.progress import Progress, silent
 
 # Deviations in tolerances, and their colours: green within tolerance, blue below it and red above.
@@ -79,6 +79,7 @@ class Comparison:
         return np.asarray(np.rint(rgb).astype(np.uint8))
 
 
+@one_blas_thread()
 def compare(
     points: PointSet,
     mesh: TriangleMesh,

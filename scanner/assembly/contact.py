@@ -166,26 +166,8 @@ def slips(source: Surface, target: Surface, contact: Contact, tolerance_mm: floa
     # The shape must hold the pose by much more than the misfit that is left, or it may hold a wrong one.
     misfit_mm2 = contact.residual_mm**2 - source.scatter_mm**2 - target.scatter_mm**2
     worse_mm2 = _clipped_mm2(pushed, tolerance_mm) - _clipped_mm2(contact, tolerance_mm)
-    return worse_mm2 < max(6 * misfit_mm2, (0.3 * contact.residual_mm) ** 2, (0.0003 * source.size_mm) ** 2)
+    return worse_mm2 < max(6 * misfit_mm2, (0.3 * contact.residual_mm) ** 2, (0.0005 * source.size_mm) ** 2)
 
 
 def _clipped_mm2(contact: Contact, tolerance_mm: float) -> float:
     return rms(np.minimum(np.abs(contact.gap_mm), 3 * tolerance_mm)) ** 2
-
-
-def in_the_way(source: Surface, target: Surface, target_from_source: Transform, tolerance_mm: float) -> float:
-    """The share of the source that the target's camera would have seen, where it saw something further."""
-    if target.viewpoint is None:
-        return 0.0
-    moved = target_from_source.apply(source.xyz[source.probes]) - target.viewpoint
-    # Slanted surfaces may have gone unmeasured, and the viewpoint may be only an estimate.
-    facing = -dot(source.normal[source.probes] @ target_from_source.rotation.T, unit(moved))
-    moved = moved[facing > 0.6]
-    gap_mm = np.median(target.gap_mm)
-    angle, behind = target.sight_lines.query(unit(moved), 8, distance_upper_bound=4 * gap_mm / length(target.viewpoint))
-    range_mm = np.append(length(target.xyz - target.viewpoint), np.inf)
-    seen_mm = range_mm[behind].min(axis=1)
-    covered = angle[:, 0] * seen_mm < 0.7 * gap_mm
-    early = moved[covered & (length(moved) < seen_mm - 4 * tolerance_mm - 2 * gap_mm)]
-    unseen = target.tree.query(early + target.viewpoint)[0] > 2 * (tolerance_mm + gap_mm)
-    return float(unseen.sum() / len(source.probes))

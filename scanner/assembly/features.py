@@ -53,16 +53,22 @@ def sketch_cell_mm(o3d: Any, surfaces: Sequence[Surface]) -> float:
     return max(cell_mm * float(np.clip(share, 0.4, 1.0)), finest_mm)
 
 
-def rough_poses(o3d: Any, source: Sketch, target: Sketch, count: int) -> Iterator[Transform]:
-    """Poses target_from_source worth a closer look: up to `count` from features, then as many by voting."""
-    surfaces = ((np.asarray(one.cloud.points), np.asarray(one.cloud.normals)) for one in (source, target))
-    voted = voted_poses(next(surfaces), next(surfaces), source.cell_mm)
-    for pose in _matched_poses(o3d, source, target)[:count] + voted[:count]:
-        yield closer(o3d, source, target, pose)
+def rough_poses(o3d: Any, source: Sketch, target: Sketch, count: int) -> Iterator[tuple[Transform, bool]]:
+    """Poses target_from_source worth a closer look: up to `count` from features, then as many by voting.
+
+    With each comes whether it explains far more matches than any other pose does.
+    """
+    matched = _matched_poses(o3d, source, target)[:count]
+    runner_up = matched[1][0] if len(matched) > 1 else 0
+    for support, pose in matched:
+        yield closer(o3d, source, target, pose), support > max(10 * _FEWEST_MATCHES, 4 * runner_up)
+    first, second = ((np.asarray(one.cloud.points), np.asarray(one.cloud.normals)) for one in (source, target))
+    for pose in voted_poses(first, second, source.cell_mm)[:count]:
+        yield closer(o3d, source, target, pose), False
 
 
-def _matched_poses(o3d: Any, source: Sketch, target: Sketch) -> list[Transform]:
-    """Those that explain the most matches come first.
+def _matched_poses(o3d: Any, source: Sketch, target: Sketch) -> list[tuple[int, Transform]]:
+    """Poses with the number of matches that each explains, the greatest first.
 
     Open3D's RANSAC ranks poses by overlap, and on a rounded part every pose overlaps well. So the matches are
     sifted here, by how many others each is consistent with (Chen and others, SC2-PCR, 2022).
@@ -98,9 +104,9 @@ def _matched_poses(o3d: Any, source: Sketch, target: Sketch) -> list[Transform]:
         pose, miss_mm = fitted(np.array(group))
         if np.count_nonzero(miss_mm < reach_mm) >= _FEWEST_MATCHES:
             pose, miss_mm = fitted(miss_mm < reach_mm)
-            found.append((np.count_nonzero(miss_mm < reach_mm), pose))
+            found.append((int(np.sum(miss_mm < reach_mm)), pose))
         strength[group] = strength[miss_mm < 2 * reach_mm] = 0
-    return [pose for _, pose in sorted(found, key=lambda one: -one[0])]
+    return sorted(found, key=lambda one: -one[0])
 
 
 def _relations(keys: Any, index: Array) -> tuple[Array, Array, Array, Array]:

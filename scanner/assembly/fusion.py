@@ -11,7 +11,7 @@ from scanner.assembly.surface import Surface
 from scanner.cloud import PointSet
 from scanner.errors import ScannerError
 from scanner.geometry.transform import Transform
-from scanner.metrology.sampling import cell_keys, cell_means, dot, search_tree, spacing_mm, unit
+from scanner.metrology.sampling import cell_keys, cell_means, dot, one_blas_thread, search_tree, spacing_mm, unit
 from scanner.progress import Progress, silent
 
 _LEAST_SIGMA_MM = 1e-4
@@ -51,6 +51,7 @@ class _View:
         return self.kept(self.cloud.colour)
 
 
+@one_blas_thread()
 def fuse(
     alignment: Alignment, skip_refused: bool = False, cell_mm: float | None = None, progress: Progress = silent
 ) -> PointSet:

@@ -5,15 +5,15 @@ from enum import IntEnum
 from typing import Any
 
 from scanner.assembly import features
-from scanner.assembly.contact import LEAST_AGREEMENT, Contact, in_the_way, settle, slips, touch, usual_tolerance_mm
+from scanner.assembly.contact import LEAST_AGREEMENT, Contact, settle, slips, touch, usual_tolerance_mm
 from scanner.assembly.features import Sketch
+from scanner.assembly.sight import Sight, mutual_sight
 from scanner.assembly.surface import Surface
 from scanner.geometry.transform import Transform
 from scanner.progress import Progress
 
 LEAST_OVERLAP = 0.1
 _ATTEMPTS = 5
-_MOST_IN_THE_WAY = 0.01
 
 
 class Verdict(IntEnum):
@@ -32,6 +32,12 @@ class Link:
     verdict: Verdict
     contact: Contact | None = None
     merit: float = 0.0  # 1 for views that overlap wholly and agree within their noise
+    confirmed: float = 1.0  # as in `Sight`
+
+    @property
+    def is_sure(self) -> bool:
+        """Good enough to take at once, which saves trying every pair."""
+        return self.verdict == Verdict.FITS and self.merit > 0.25 and self.confirmed > 0.85
 
 
 class Views:
@@ -65,20 +71,27 @@ class Views:
         source, target = (a, b) if self.surfaces[a].area_mm2 <= self.surfaces[b].area_mm2 else (b, a)
         fits: list[Link] = []
         tried: list[Transform] = []
-        for pose in features.rough_poses(self._o3d, self._sketches[source], self._sketches[target], _ATTEMPTS):
+        sketches = self._sketches[source], self._sketches[target]
+        for pose, stands_out in features.rough_poses(self._o3d, *sketches, _ATTEMPTS):
             if any(self._same(source, pose, other) for other in tried):
                 continue
             tried.append(pose)
             if self.touch(source, target, pose).agreement < 0.5:
                 continue
             contact = self.settle(source, target, pose)
-            if self._holds(contact) and not self.blocks(source, target, contact.target_from_source):
+            if not self._holds(contact):
+                continue
+            sight = self.sight(source, target, contact.target_from_source)
+            if not sight.impossible:
                 loose = slips(self.surfaces[source], self.surfaces[target], contact, self.tolerance_mm(a, b))
+                merit = self._merit(source, target, contact) * sight.confirmed**4
                 verdict = Verdict.SLIDES if loose else Verdict.FITS
-                fits.append(Link(source, target, verdict, contact, self._merit(source, target, contact)))
+                fits.append(Link(source, target, verdict, contact, merit, sight.confirmed))
+                if stands_out and fits[-1].is_sure:
+                    break
         if not fits:
             return Link(source, target, Verdict.NO_FIT)
-        best, *others = sorted(fits, key=lambda link: (link.verdict, link.merit), reverse=True)
+        best, *others = sorted(fits, key=lambda link: link.merit * (1 + (link.verdict == Verdict.FITS)), reverse=True)
         if best.verdict == Verdict.FITS and any(self._rivals(best, other) for other in others):
             return Link(source, target, Verdict.AMBIGUOUS)
         return best
@@ -98,11 +111,8 @@ class Views:
     def _holds(self, contact: Contact) -> bool:
         return contact.agreement >= LEAST_AGREEMENT and contact.overlap >= LEAST_OVERLAP
 
-    def blocks(self, source: int, target: int, pose: Transform) -> bool:
-        """Whether either view, so posed, stands where the other saw empty space."""
-        a, b, tolerance_mm = self.surfaces[source], self.surfaces[target], self.tolerance_mm(source, target)
-        shares = in_the_way(a, b, pose, tolerance_mm), in_the_way(b, a, pose.inverse(), tolerance_mm)
-        return max(shares) > _MOST_IN_THE_WAY
+    def sight(self, source: int, target: int, pose: Transform) -> Sight:
+        return mutual_sight(self.surfaces[source], self.surfaces[target], pose, self.tolerance_mm(source, target))
 
     def _merit(self, source: int, target: int, contact: Contact) -> float:
         expected_mm = self.tolerance_mm(source, target) / 4
@@ -117,6 +127,7 @@ class Views:
         return bool(
             other.verdict == Verdict.FITS
             and not self._same(best.source, best.contact.target_from_source, other.contact.target_from_source)
+            and other.confirmed > best.confirmed - 0.05
             and other.contact.agreement > best.contact.agreement - 0.01
             and other.contact.residual_mm
             < 1.3 * best.contact.residual_mm + 0.05 * self.tolerance_mm(best.source, best.target)

@@ -18,6 +18,7 @@ class Groups:
     def __init__(self, views: Views, check_sight: bool) -> None:
         self._views, self._check_sight = views, check_sight
         self._of = {view: {view: Transform()} for view in views.surfaces}
+        self.joins: list[Link] = []
 
     def together(self, a: int, b: int) -> bool:
         return self._of[a] is self._of[b]
@@ -29,9 +30,11 @@ class Groups:
         kept_from_moved = kept[link.target] @ link.contact.target_from_source @ moved[link.source].inverse()
         # Two views of a boxy part can fit corner to corner and still be wrong; the others then show it.
         if self._check_sight and any(
-            self._views.blocks(a, b, kept[b].inverse() @ kept_from_moved @ moved[a]) for a, b in product(moved, kept)
+            self._views.sight(a, b, kept[b].inverse() @ kept_from_moved @ moved[a]).impossible
+            for a, b in product(moved, kept)
         ):
             return
+        self.joins.append(link)
         for view, pose in moved.items():
             kept[view], self._of[view] = kept_from_moved @ pose, kept
 

@@ -47,10 +47,11 @@ def _joined(xyz: Array, slack_mm: Array) -> Array:
     """(H, W - 1): whether each pixel is on one surface with the next in its row."""
     range_mm = length(xyz)
     sideways_mm = length(np.diff(xyz / range_mm[..., np.newaxis], axis=1)) * range_mm[:, 1:]
-    rise_mm = np.abs(np.diff(range_mm, axis=1))
-    # A steep face rises on either side as well; a low step does not.
-    padded = np.pad(np.nan_to_num(rise_mm), ((0, 0), (1, 1)))
-    usual_mm = 2 * sideways_mm + 2 * np.maximum(padded[:, :-2], padded[:, 2:])
+    change_mm = np.diff(range_mm, axis=1)
+    rise_mm, sense = np.abs(change_mm), np.sign(change_mm)
+    # A steep face goes on rising to one side or the other; a low step does not.
+    padded = np.pad(np.nan_to_num(change_mm), ((0, 0), (1, 1)))
+    usual_mm = 2 * sideways_mm + 2 * np.maximum(sense * padded[:, :-2], sense * padded[:, 2:]).clip(min=0)
     limit_mm = np.minimum(_STEEPEST_SLOPE * sideways_mm, usual_mm)
     return np.asarray(rise_mm <= limit_mm + np.minimum(slack_mm[:, :-1], slack_mm[:, 1:]))
 

@@ -38,6 +38,7 @@ class _View(BaseModel, extra="forbid"):
     overlap: float | None = None
     residual_mm: float | None = None
     refusal: str | None = None
+    caution: str | None = None
 
 
 class _PosesFile(BaseModel, extra="forbid"):

@@ -5,7 +5,7 @@ import numpy as np
 from scanner.arrays import Array
 from scanner.assembly.orientation import seen_from_origin
 from scanner.cloud import PointSet
-from scanner.metrology.sampling import length, sample
+from scanner.metrology.sampling import length, one_blas_thread, sample
 from scanner.metrology.search import FEWEST_POINTS, Found, Search
 from scanner.metrology.shapes import Plane, principal_axes
 from scanner.progress import Progress, silent
@@ -14,6 +14,7 @@ _MOST_PLANES = 3  # a wall, a table and a turntable's platter
 _LEAST_SHARE = 0.05
 
 
+@one_blas_thread()
 def remove_table(points: PointSet, progress: Progress = silent) -> PointSet:
     """The points in front of each plane that is wider than what stands on it. With none, all the points."""
     from_camera = seen_from_origin(points.xyz)

@@ -11,7 +11,7 @@ from scanner.arrays import Array
 from scanner.cloud import PointSet
 from scanner.errors import InputError, ScannerError
 from scanner.metrology.membership import members
-from scanner.metrology.sampling import length, rms, robust_sigma
+from scanner.metrology.sampling import length, one_blas_thread, rms, robust_sigma
 from scanner.metrology.search import FEWEST_POINTS, Found, Search
 from scanner.metrology.shapes import Plane, Sphere, principal_axes
 from scanner.progress import Progress, silent
@@ -89,6 +89,7 @@ class BallBar:
         return "\n".join(lines)
 
 
+@one_blas_thread()
 def measure_sphere(
     points: PointSet,
     near: ArrayLike | None = None,
@@ -114,6 +115,7 @@ def measure_sphere(
     return _fit_sphere(xyz, index, found[0], keep_strays, progress)
 
 
+@one_blas_thread()
 def measure_ball_bar(
     points: PointSet, diameter_mm: float | None = None, keep_strays: bool = False, progress: Progress = silent
 ) -> BallBar:
@@ -135,6 +137,7 @@ def measure_ball_bar(
     return BallBar((first, second))
 
 
+@one_blas_thread()
 def measure_plane(
     points: PointSet, near: ArrayLike | None = None, keep_strays: bool = False, progress: Progress = silent
 ) -> PlaneFit:

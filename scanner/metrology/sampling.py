@@ -1,16 +1,26 @@
 """What can be learnt about a surface from bare points, whatever their order and density."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy.spatial import cKDTree
+from threadpoolctl import threadpool_limits
 
 from scanner.arrays import Array
 
 _HASH_FACTORS = np.array([0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0x165667B19E3779F9], dtype=np.uint64)
 _CELL_BITS = 21
 _CHUNK = 50_000
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """The matrices here are tall and thin: more threads only fight, and change the last digits."""
+    with threadpool_limits(1, user_api="blas"):
+        yield
 
 
 def dot(a: Array, b: Array) -> Array:

@@ -42,3 +42,15 @@ def cloud(random, parts, noise_mm=0.02, outliers=0.01, pose=None):
     loose = random.uniform(xyz.min(axis=0) - 5, xyz.max(axis=0) + 5, (int(outliers * len(xyz)), 3))
     xyz = random.permutation(np.concatenate([xyz, loose]))
     return PointSet((pose.apply(xyz) if pose else xyz).astype(np.float32))
+
+
+def ball_bar(random, spacing=120.0, radius=12.5, count=2000):
+    """Two caps, the bar between them and a wall behind, as a list of parts."""
+    left, right = np.array([-spacing / 2, 0, 600]), np.array([spacing / 2, 0, 600])
+    inset = np.array([0.93 * radius, 0, 0])
+    return [
+        cap(random, left, radius, count, 85),
+        cap(random, right, radius, count, 85),
+        bar(random, left + inset, right - inset, 0.35 * radius, 2 * count),
+        sheet(random, (0, 0, 660), (300, 240), 15_000, (3, 5, 0)),
+    ]

@@ -159,3 +159,9 @@ class Facets:
         which = random.choice(len(area), count, p=area / area.sum())
         weights = random.dirichlet((1, 1, 1), count)[..., None]
         return (weights * self._corners[which]).sum(axis=1), _unit(normal[which])
+
+
+def angle_mesh():
+    """An uneven angle bracket."""
+    outline = [(-40, -30), (50, -30), (50, -15), (-20, -10), (-25, 35), (-40, 35)]
+    return prism_mesh(outline, [(0, 1, 2), (0, 2, 3), (0, 3, 4), (0, 4, 5)], 28)
