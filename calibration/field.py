@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from calibration.adjustment.shape import BoardShape
 from calibration.adjustment.solver import Fit
@@ -11,6 +10,7 @@ from calibration.adjustment.stages import fit_one_pose
 from calibration.boards.board import Board
 from calibration.observing.observation import Observation, observe
 from calibration.record import now, plain, recorded_quality, recorded_shape
+from calibration.threads import one_thread
 from calibration.verdict.measurement import Measurement, measure_board
 from calibration.verdict.result import figure
 from scanner.capture import Capture
@@ -51,9 +51,7 @@ class Check(Measurement):
             + (")" if self.board_shape_known else ", with the board's own bow)"),
         ]
         if not np.isnan(self.epipolar_px):
-            figures.append(
-                f"epipolar miss {self.epipolar_px:.2f} px (tolerance {figure(self.epipolar_tolerance_px)})"
-            )
+            figures.append(f"epipolar miss {self.epipolar_px:.2f} px (tolerance {figure(self.epipolar_tolerance_px)})")
         if self.passed:
             return f"The rig holds: {', '.join(figures)}."
         return f"The rig does not hold: {', '.join(figures)}. Refit it if it was knocked, or else calibrate again."
@@ -155,10 +153,8 @@ def _best_fit(rig: Rig, seen: Observation, free_relative_pose: bool) -> Fit:
     def misfit(fit: Fit) -> float:
         return float(np.prod([np.abs(misses).mean() for misses in fit.residuals_px(0)]))
 
-    with threadpool_limits(1, user_api="blas"), np.errstate(all="ignore"):
-        fit = min(
-            (fit_one_pose(rig, *reading, free_relative_pose) for reading in _readings(rig, seen)), key=misfit
-        )
+    with one_thread():
+        fit = min((fit_one_pose(rig, *reading, free_relative_pose) for reading in _readings(rig, seen)), key=misfit)
     if not np.isfinite(misfit(fit)):
         raise ScannerError(f"The rig cannot place the board in {seen.name}. Use this scanner's own rig.")
     return fit

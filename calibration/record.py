@@ -91,9 +91,7 @@ def recorded_shape(rig: Rig, board: Board) -> BoardShape | None:
         return None
     if not (2 <= degree <= 20 and np.isfinite(values).all()):
         return None
-    whole = any(
-        BoardShape.flat(board, degree, detailed).values.shape == values.shape for detailed in (False, True)
-    )
+    whole = any(BoardShape.flat(board, degree, detailed).values.shape == values.shape for detailed in (False, True))
     return BoardShape(board, degree, values) if whole else None
 
 
@@ -104,9 +102,7 @@ def describe_rig(rig: Rig) -> str:
         return "No record of its calibration"
     parts = [f"Calibrated {age}"]
     if expected_mm is not None:
-        parts.append(
-            f"expected error {np.format_float_positional(expected_mm, 2, fractional=False, trim='-')} mm"
-        )
+        parts.append(f"expected error {np.format_float_positional(expected_mm, 2, fractional=False, trim='-')} mm")
     refit_age = _age(rig.calibration.get("refit"))
     return ", ".join([*parts, f"refitted {refit_age}"] if refit_age else parts)
 

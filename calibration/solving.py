@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from calibration.adjustment.stages import adjust
 from calibration.observing.observation import Observation
 from calibration.record import record_of
+from calibration.threads import one_thread
 from calibration.verdict.coverage import measure_coverage
 from calibration.verdict.plausibility import doubts, require_determined, require_plausible
 from calibration.verdict.result import Calibration, pose_results
@@ -31,8 +31,7 @@ def calibrate(
     `print_errors` lets each corner stray from the drawing, as far as the poses agree that it does.
     """
     kept, causes = screened(observations, left_out or {})
-    # The matrices are small: more threads gain nothing, and cost twenty times over when the cores are busy.
-    with threadpool_limits(1, user_api="blas"), np.errstate(all="ignore"):
+    with one_thread():
         try:
             return _solved(kept, causes, print_errors, progress)
         except np.linalg.LinAlgError:

@@ -42,14 +42,10 @@ class Poses:
         corners, count = Counter(other.corners for other in self._other_boards).most_common(1)[0]
         if count <= max(1, len(self.observations)):
             return
-        advice = next(
-            f"In {count} poses, {other}" for other in self._other_boards if other.corners == corners
-        )
+        advice = next(f"In {count} poses, {other}" for other in self._other_boards if other.corners == corners)
         if corners and max(corners) <= 100:
             seen = Board(self.board.kind, *corners, self.board.pitch_mm)
-            advice = (
-                f"{count} poses show {seen.columns} x {seen.rows} inner corners. Give the board as {seen}."
-            )
+            advice = f"{count} poses show {seen.columns} x {seen.rows} inner corners. Give the board as {seen}."
         raise InputError(f"The board size {self.board} is wrong. {advice}")
 
 

@@ -13,7 +13,6 @@ from scanner.progress import Progress
 DEVICES = {"camera": CAMERA, "projector": PROJECTOR}
 _TERM_COUNTS = (0, 1, 2, 4, 5)  # of k1, k2, p1, p2, k3
 _FIRST_TERM = LENS_NAMES.index("k1")
-_CLEAR_GAIN = 1.0  # standard errors of the gain over the poses
 
 
 def with_terms(fit: Fit, device: str, count: int) -> Fit:
@@ -34,20 +33,23 @@ def folds(lens: Lens) -> bool:
 
 
 def with_supported_terms(fit: Fit, progress: Progress) -> Fit:
-    """For each lens, the fewest terms that do not fold and that no longer list clearly beats."""
+    """For each lens, the terms that predict held-out poses best without folding."""
     for device in reversed(DEVICES):
-        options = [
-            minimise(with_terms(fit, device, count), progress, most_steps=10) for count in _TERM_COUNTS
-        ]
-        options = [o for o in options if np.isfinite(o.cost) and not folds(getattr(o.model.rig, device))]
-        costs = [_held_out_costs(option) for option in options]
-        best = min(costs, key=np.sum, default=np.zeros(0))
-        for option, cost in zip(options, costs, strict=True):
-            loss = cost - best
-            if loss.sum() <= _CLEAR_GAIN * np.sqrt(len(loss)) * loss.std(ddof=1):
-                fit = option
-                break
+        best = None
+        for count in _TERM_COUNTS:
+            option = minimise(with_terms(fit, device, count), progress, most_steps=10)
+            if not np.isfinite(option.cost) or folds(getattr(option.model.rig, device)):
+                continue
+            if best is None or _predicts_better(option, best, clearly=count == _TERM_COUNTS[-1]):
+                best = option
+        fit = best or fit
     return fit
+
+
+def _predicts_better(fit: Fit, other: Fit, clearly: bool) -> bool:
+    """k3 must gain clearly, by a standard error over the poses: it runs wild where no board has been."""
+    gains = _held_out_costs(other) - _held_out_costs(fit)
+    return bool(gains.mean() > clearly * gains.std(ddof=1) / np.sqrt(len(gains)))
 
 
 def _held_out_costs(fit: Fit) -> Array:

@@ -39,9 +39,7 @@ class Prior:
 
     def cost(self, model: Model) -> float:
         precision, values = self.pull(model)
-        return float(
-            precision @ values**2 + sum(((p.flex_mm / self.flex_mm) ** 2).sum() for p in model.poses)
-        )
+        return float(precision @ values**2 + sum(((p.flex_mm / self.flex_mm) ** 2).sum() for p in model.poses))
 
 
 def solve(matrix: Array, right: Array, damping: float = 0.0) -> Array:
@@ -60,9 +58,7 @@ def solve(matrix: Array, right: Array, damping: float = 0.0) -> Array:
 class PoseEquations:
     """cost(step) = cost + 2 gradient . step + step . matrix . step, with the pose refitted after the step."""
 
-    def __init__(
-        self, residuals: Array, derivatives: Array, weights: Array, pose: Pose, prior: Prior
-    ) -> None:
+    def __init__(self, residuals: Array, derivatives: Array, weights: Array, pose: Pose, prior: Prior) -> None:
         root = np.sqrt(weights)
         residuals = residuals * root
         self._shared = derivatives[:, prior.free] * root[:, np.newaxis]
@@ -70,9 +66,7 @@ class PoseEquations:
         own_values = np.zeros(OWN_COUNT)
         own_values[FLEX] = pose.flex_mm
         own_gradient = self._own.T @ residuals + prior.own_precision * own_values
-        self._own_covariance = solve(
-            self._own.T @ self._own + np.diag(prior.own_precision), np.eye(OWN_COUNT)
-        )
+        self._own_covariance = solve(self._own.T @ self._own + np.diag(prior.own_precision), np.eye(OWN_COUNT))
         coupling = self._own.T @ self._shared
         self._own_alone = -self._own_covariance @ own_gradient
         self._own_by_shared = -self._own_covariance @ coupling

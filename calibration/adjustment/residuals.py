@@ -66,9 +66,7 @@ def _sample_rows(rig: Rig, shape: BoardShape, place: Transform, seen: Observatio
     by_rise = by_point @ rays[..., np.newaxis] / (normals @ rays[..., np.newaxis])
     shared[..., SHAPE][..., shape.bow] = by_rise * shape.bow_terms(places_mm)[:, np.newaxis]
     if shape.detailed:
-        shared[..., SHAPE][np.arange(len(rays)), :, shape.patch_columns(seen.samples.numbers)] = by_rise[
-            ..., 0
-        ]
+        shared[..., SHAPE][np.arange(len(rays)), :, shape.patch_columns(seen.samples.numbers)] = by_rise[..., 0]
     own[..., PLACE] = by_rise * _by_motion(normals, points - place.translation)
 
     # A change of the camera's lens swings the ray of a fixed pixel, and the point slides over the surface.
@@ -81,9 +79,7 @@ def _sample_rows(rig: Rig, shape: BoardShape, place: Transform, seen: Observatio
     return residuals, derivatives
 
 
-def meet_board(
-    rays: Array, patches: Array, shape: BoardShape, camera_from_board: Transform
-) -> tuple[Array, Array]:
+def meet_board(rays: Array, patches: Array, shape: BoardShape, camera_from_board: Transform) -> tuple[Array, Array]:
     """The depths (N,) and the places on the board (N, 2) at which the camera's rays meet these patches."""
     origin, along = camera_from_board.inverse().translation, rays @ camera_from_board.rotation
     depths = -origin[2] / along[:, 2]

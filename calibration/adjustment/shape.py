@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
-from numpy.polynomial.legendre import legder, legvander
+from numpy.polynomial.legendre import leg2poly, legder
 
 from calibration.boards.board import Board
 from scanner.arrays import Array
@@ -45,7 +45,7 @@ class BoardShape:
 
     @property
     def detailed(self) -> bool:
-        return len(self.values) > self.stretch.stop
+        return bool(len(self.values) > self.stretch.stop)
 
     @property
     def print_errors(self) -> slice:
@@ -82,10 +82,13 @@ class BoardShape:
 
     def patch_columns(self, numbers: Array) -> Array:
         """Where a detailed shape keeps these patches' wrinkles."""
-        return self.wrinkles.start + len(self.board.corners_mm) + numbers
+        return np.asarray(self.wrinkles.start + len(self.board.corners_mm) + numbers)
 
     def patch_wrinkles_mm(self, numbers: Array) -> Array:
         return self.values[self.patch_columns(numbers)] if self.detailed else np.zeros(len(numbers))
+
+    def corner_wrinkles_mm(self, numbers: Array) -> Array:
+        return self.values[self.wrinkles][numbers] if self.detailed else np.zeros(len(numbers))
 
     def normals(self, places_mm: Array) -> Array:
         """(N, 3), scaled so that z is 1."""
@@ -97,7 +100,9 @@ class BoardShape:
         return np.column_stack([-slopes, np.ones(len(slopes))])
 
     def _polynomials(self, places_mm: Array) -> Array:
-        return legvander((places_mm / self.board.half_size_mm).T, self.degree)
+        """(2, N, degree + 1) Legendre's, across and down. NumPy's legvander takes four times as long."""
+        powers = np.vander((places_mm / self.board.half_size_mm).T.ravel(), self.degree + 1, increasing=True)
+        return np.asarray((powers @ _from_powers(self.degree)).reshape(2, len(places_mm), -1))
 
     def corner_terms(self, numbers: Array) -> Array:
         """(N, 3, values) how each value moves each of these corners."""
@@ -127,6 +132,12 @@ class BoardShape:
         """The RMS distance of the corners from their drawn places, within the board's plane."""
         misplaced = self.corners_mm(np.arange(len(self.board.corners_mm)))[:, :2] - self.board.corners_mm
         return float(np.sqrt((misplaced**2).sum(axis=1).mean()))
+
+
+@cache
+def _from_powers(degree: int) -> Array:
+    series = [leg2poly(unit) for unit in np.eye(degree + 1)]
+    return np.column_stack([np.pad(own, (0, degree + 1 - len(own))) for own in series])
 
 
 @cache

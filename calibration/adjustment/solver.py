@@ -44,11 +44,9 @@ class Fit:
     def equations(self) -> Equations:
         return Equations(self.model, self.rows, self.weights, self.prior)
 
-    @property
+    @cached_property
     def cost(self) -> float:
-        misfit = sum(
-            float(weights @ rows[0] ** 2) for rows, weights in zip(self.rows, self.weights, strict=True)
-        )
+        misfit = sum(float(weights @ rows[0] ** 2) for rows, weights in zip(self.rows, self.weights, strict=True))
         return misfit + self.prior.cost(self.model)
 
     def residuals_px(self, index: int) -> tuple[Array, Array]:
@@ -79,7 +77,9 @@ def minimise(fit: Fit, progress: Progress = silent, most_steps: int = 30) -> Fit
             # Along a curved valley a good step overshoots the floor, and a second one lands on it.
             trial = _stepped_again(trial, damping)
         if trial.cost < fit.cost:
-            fit, damping = trial, damping / 30
+            fit, damping, gained = trial, damping / 30, fit.cost - trial.cost
+            if gained < _SETTLED * 10 and damping < 1e-10:  # the next step would gain far less
+                break
         else:
             damping = max(30 * damping, 1e-8)
     return fit
@@ -98,8 +98,8 @@ def settle(
 ) -> Fit:
     """Alternate between the least cost and the noise, and the kind of board, that its residuals show.
 
-    A pose that fits badly loses weight, so that it stands out and harms no other. With `trust_all` it does
-    not: the poses then differ by what the rig drifts, and the result is to serve all of them.
+    A pose that fits badly loses weight, so that it stands out and harms no other. With `trust_all` its
+    samples do not: the poses then differ by what the projector drifts, and the rig is to serve all of them.
     """
     for _ in range(rounds):
         fit = minimise(fit, progress, most_steps=12)
@@ -117,9 +117,7 @@ def _keeping_rows(fit: Fit, prior: Prior, weights: list[Array]) -> Fit:
 def _relative_variances(seen: Observation) -> Array:
     """Of a pose's rows; NaN for an axis that is not coded. No row counts as far better than the good ones."""
     sigmas = (np.repeat(seen.corners.sigma_px[:, np.newaxis], 2, axis=1), seen.samples.sigma_px)
-    return np.concatenate(
-        [sigma**2 + 0.3 * np.quantile(sigma, 0.25, axis=0) ** 2 for sigma in sigmas]
-    ).ravel()
+    return np.concatenate([sigma**2 + 0.3 * np.quantile(sigma, 0.25, axis=0) ** 2 for sigma in sigmas]).ravel()
 
 
 def _row_kinds(seen: Observation) -> Array:
@@ -141,10 +139,12 @@ def _learnt_weights(fit: Fit, trust_all: bool) -> list[Array]:
             for _ in range(3):
                 factor = np.minimum(squares[own], _CLIP_SIGMAS**2 * factor).sum() / shown[own].sum()
             factors[index, kind] = factor
-    factors = np.maximum(factors * (not trust_all), (np.mean if trust_all else np.median)(factors, axis=0))
+    if trust_all:
+        factors[:, 1:] = factors[:, 1:].mean(axis=0)
+    factors = np.maximum(factors, np.median(factors, axis=0))
     weights = []
-    for (residuals, _), variances, kind, factor in zip(fit.rows, relative, kinds, factors, strict=True):
-        variances = np.maximum(variances * factor[kind], _LEAST_NOISE_PX**2)
+    for (residuals, _), variances, of_row, factor in zip(fit.rows, relative, kinds, factors, strict=True):
+        variances = np.maximum(variances * factor[of_row], _LEAST_NOISE_PX**2)
         weights.append(np.nan_to_num(1 / (variances + (residuals / _CAUCHY_SIGMAS) ** 2)))
     return weights
 
@@ -159,9 +159,7 @@ def _learnt_prior(fit: Fit) -> Prior:
 
     def size_mm(values: Array, variances: Array, before_mm: float) -> float:
         determined = max(float((1 - variances / before_mm**2).sum()), 1e-9)
-        return float(
-            np.clip(np.sqrt((values**2).sum() / determined), least_mm, 0.1 * shape.board.diagonal_mm)
-        )
+        return float(np.clip(np.sqrt((values**2).sum() / determined), least_mm, 0.1 * shape.board.diagonal_mm))
 
     variances = equations.spread(np.diag(equations.covariance))[SHAPE]
     shared = fit.prior.shared.copy()

@@ -7,6 +7,7 @@ import numpy as np
 
 from calibration.adjustment.distortion import DEVICES, with_supported_terms, with_terms
 from calibration.adjustment.equations import Prior
+from calibration.adjustment.misfits import gross_miss, worst_misfit
 from calibration.adjustment.model import RELATIVE, RIG_COUNT, SHAPE, Model, Pose
 from calibration.adjustment.orientation import oriented
 from calibration.adjustment.shape import BoardShape
@@ -22,28 +23,26 @@ FEWEST_POSES = 4  # three to solve, and one to hold out
 # First guesses, as shares of the board's diagonal. The data then sets them.
 _BOW, _STRETCH, _DETAIL, _FLEX = 5e-3, 3e-4, 1e-4, 2e-5
 _MOST_DETAILED_CORNERS = 300  # with more, their errors average out
-# A pose is left out if it misses by this many times the usual, and by this many pixels. Real rigs drift by
-# some tenths of a pixel, so a smaller miss must stand out much further.
-_MISFITS = ((5.0, 0.6), (30.0, 0.05))
 
 
-def adjust(
-    observations: Sequence[Observation], detailed_board: bool, progress: Progress
-) -> tuple[Fit, dict[str, str]]:
+def adjust(observations: Sequence[Observation], detailed_board: bool, progress: Progress) -> tuple[Fit, dict[str, str]]:
     """The fit, and by name the cause for each pose that had to be left out of it."""
     left_out: dict[str, str] = {}
     while True:
+        can_spare_one = len(observations) > max(FEWEST_POSES, 2 * len(left_out) + 2)
         fit = _rough_fit(observations, progress)
-        misfit = _worst_misfit(fit)
+        misfit = worst_misfit(fit, can_spare_one)
         if not misfit:
             fit = _with_board_shape(fit, detailed_board, progress)
-            misfit = _worst_misfit(fit)
+            misfit = worst_misfit(fit, can_spare_one)
         if not misfit:
             break
         index, left_out[observations[misfit[0]].name] = misfit
         observations = [*observations[:index], *observations[index + 1 :]]
         if len(observations) < FEWEST_POSES:
             return fit.without(index), left_out
+    if gross_miss(fit):  # it will be refused, and finer work on it is slow
+        return fit, left_out
     fit = with_supported_terms(settle(fit, 3, progress, learn_board=True, trust_all=True), progress)
     return settle(fit, 1, progress, learn_board=True, trust_all=True), left_out
 
@@ -80,30 +79,8 @@ def _with_board_shape(fit: Fit, detailed_board: bool, progress: Progress) -> Fit
     shown = 1 - fit.equations.spread(np.diag(fit.equations.covariance))[SHAPE] / fit.prior.shared[SHAPE] ** 2
     if shape.detailed and all(shown[part].mean() < 0.2 for part in (shape.print_errors, shape.wrinkles)):
         model = replace(fit.model, shape=fit.model.shape.without_detail())
-        fit = replace(
-            fit, model=model, prior=replace(fit.prior, shared=fit.prior.shared[: model.shared_count])
-        )
+        fit = replace(fit, model=model, prior=replace(fit.prior, shared=fit.prior.shared[: model.shared_count]))
     return fit
-
-
-def _worst_misfit(fit: Fit) -> tuple[int, str] | None:
-    """The pose that fits far worse than is usual, if any does, and why it may."""
-    misses_px = np.array(
-        [
-            [np.median(np.linalg.norm(part, axis=1)) for part in fit.residuals_px(index)]
-            for index in range(len(fit.observations))
-        ]
-    )
-    usual_px = np.median(misses_px, axis=0)
-    excess = misses_px / np.min([np.maximum(times * usual_px, px) for times, px in _MISFITS], axis=0)
-    index, device = (int(at) for at in np.unravel_index(excess.argmax(), excess.shape))
-    if not excess[index, device] > 1:
-        return None
-    return index, (
-        f"it misses the rig that the other poses agree on by {misses_px[index, device]:.2f} px in the "
-        f"{list(DEVICES)[device]}, against their {usual_px[device]:.2f}. The board or the rig moved, "
-        "or frames are out of order. Take the pose again."
-    )
 
 
 def fit_one_pose(rig: Rig, seen: Observation, shape: BoardShape, free_relative_pose: bool = False) -> Fit:

@@ -39,18 +39,22 @@ def first_camera(observations: Sequence[Observation]) -> Lens:
     """Centred and without distortion. The focal length is a usual one until tilted poses show it."""
     width, height = observations[0].camera_size
     cx, cy = (width - 1) / 2, (height - 1) / 2
-    # The board's axes are at right angles and of one length: two equations in 1 / f^2 from each pose.
-    slopes, offsets = [], []
+    # The board's axes are at right angles and of one length. From each pose, that is one complex equation:
+    # x / fx^2 + y / fy^2 + z = 0.
+    terms = []
     for seen in observations:
         homography = cv2.findHomography(seen.places_mm, (seen.pixels - [cx, cy]) / width)[0]
-        axes = (homography[:, 0] + 1j * homography[:, 1]) / np.linalg.norm(homography[:2, :2])
-        slopes.append(axes[0] ** 2 + axes[1] ** 2)
-        offsets.append(axes[2] ** 2)
-    foreshortening = float(np.vdot(slopes, slopes).real)
-    inverse_square = -float(np.vdot(slopes, offsets).real) / max(foreshortening, 1e-12)
-    known = foreshortening > 2e-3 and 30.0**-2 < inverse_square < 0.2**-2
-    focal_px = width * (inverse_square**-0.5 if known else _USUAL_FOCAL_LENGTH)
-    return Lens(width, height, focal_px, focal_px, cx, cy)
+        terms.append(((homography[:, 0] + 1j * homography[:, 1]) / np.linalg.norm(homography[:2, :2])) ** 2)
+    x, y, z = np.concatenate([np.real(terms), np.imag(terms)]).T
+    slopes = np.column_stack([x, y])
+    square = np.full(2, -(x + y) @ z / max((x + y) @ (x + y), 1e-12))
+    oblong = np.linalg.lstsq(slopes, -z, rcond=None)[0]
+    clearly_oblong = len(terms) > 3 and abs(oblong[0] - oblong[1]) > 0.1 * abs(oblong[0])
+    clearly_oblong &= np.linalg.norm(slopes @ oblong + z) < 0.3 * np.linalg.norm(slopes @ square + z)
+    inverse_squares = oblong if clearly_oblong else square
+    known = (x + y) @ (x + y) > 2e-3 and all(30.0**-2 < value < 0.2**-2 for value in inverse_squares)
+    fx, fy = (width * (inverse_squares**-0.5 if known else np.full(2, _USUAL_FOCAL_LENGTH))).tolist()
+    return Lens(width, height, fx, fy, cx, cy)
 
 
 def place_board(camera: Lens, seen: Observation) -> Transform:

@@ -14,7 +14,6 @@ BOARD_KINDS = ("chess", "charuco", "circles", "staggered")
 _OTHER_NAMES = {"chessboard": "chess", "checkerboard": "chess", "circle": "circles", "acircles": "staggered"}
 _FEWEST_A_SIDE, _MOST_A_SIDE = 3, 100
 _MOST_MARKERS = 1000
-_ENOUGH_PATCHES = 60
 _UNIT_SQUARE = np.array([[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-1.0, 1.0]])
 _UNIT_DIAMOND = np.array([[0.0, -1.0], [1.0, 0.0], [0.0, 1.0], [-1.0, 0.0]])
 
@@ -71,7 +70,7 @@ class Board:
         steps = np.column_stack([2 * column + row % 2 if self.kind == "staggered" else column, row])
         return np.asarray((steps - steps.max(axis=0) / 2) * self.pitch_mm)
 
-    @property
+    @cached_property
     def half_size_mm(self) -> Array:
         """From the centre to the outermost corners, across and down."""
         return np.asarray(self.corners_mm.max(axis=0))
@@ -111,12 +110,12 @@ class Board:
         else:
             centres = (grid[1:, 1:] + grid[:-1, :-1]) / 2
         centres = centres.reshape(-1, 1, 2)
-        if self.kind == "charuco":  # out to the white rim, because a marker's edges cancel only as a whole
-            return np.asarray(centres + 0.43 * self.pitch_mm * _UNIT_SQUARE)
-        outline = 0.35 * self.pitch_mm * (_UNIT_DIAMOND if self.kind == "circles" else _UNIT_SQUARE)
-        if len(centres) >= _ENOUGH_PATCHES:
+        # A marker's edges cancel only all together, so its patch goes out to the white rim.
+        half_side, enough = (0.43, 40) if self.kind == "charuco" else (0.35, 60)
+        outline = half_side * self.pitch_mm * (_UNIT_DIAMOND if self.kind == "circles" else _UNIT_SQUARE)
+        if len(centres) >= enough:
             return np.asarray(centres + outline)
-        quarters = 0.45 * (outline[:, np.newaxis] + outline)
+        quarters = (0.5 if self.kind == "charuco" else 0.45) * (outline[:, np.newaxis] + outline)
         return np.asarray(centres[:, np.newaxis] + quarters).reshape(-1, 4, 2)
 
 

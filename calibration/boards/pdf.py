@@ -74,7 +74,5 @@ def _draw_foot(page: Axes, board: Board, bottom_mm: float) -> None:
     page.vlines(marks - _RULER_MM / 2, top_mm, top_mm + lengths_mm, colors="black", linewidth=0.3, snap=False)
     for mark in marks[::10]:
         page.text(mark - _RULER_MM / 2, top_mm + 4, str(mark), ha="center", va="top", fontsize=6)
-    caption = (
-        f"--board {board}     Print at 100 %, check that this ruler is {_RULER_MM} mm, and mount it flat."
-    )
+    caption = f"--board {board}     Print at 100 %, check that this ruler is {_RULER_MM} mm, and mount it flat."
     page.text(0, bottom_mm, caption, ha="center", fontsize=8)

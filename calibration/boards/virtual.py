@@ -75,9 +75,7 @@ def _circle_ink(board: Board, points_mm: Array, footprint_mm: Array) -> Array:
     return np.asarray(np.clip(0.5 + (circle_radius_mm(board) - distance_mm) / footprint_mm, 0, 1))
 
 
-def virtual_poses(
-    rig: Rig, board: Board, count: int = 10, distance_mm: float = WORKING_DISTANCE_MM
-) -> list[Transform]:
+def virtual_poses(rig: Rig, board: Board, count: int = 10, distance_mm: float = WORKING_DISTANCE_MM) -> list[Transform]:
     """Varied poses `camera_from_board`, each wholly in the camera's view. The first five already do."""
     random = np.random.default_rng(0)
     poses = []
@@ -99,8 +97,7 @@ def _in_view(rig: Rig, board: Board, rotation: Array, side: tuple[int, int], dep
             points = pose.apply(outline)
             views = ((rig.camera, points), (rig.projector, rig.projector_from_camera.apply(points)))
             if all(
-                np.all(np.abs(lens.project(seen) / [lens.width, lens.height] - 0.5) < 0.495)
-                for lens, seen in views
+                np.all(np.abs(lens.project(seen) / [lens.width, lens.height] - 0.5) < 0.495) for lens, seen in views
             ):
                 return pose
     return Transform(rotation, np.array([0, 0, depth_mm]))

@@ -1,5 +1,8 @@
 """Finds a chessboard, counts its corners and numbers them."""
 
+import math
+from collections.abc import Iterator
+
 import cv2
 import numpy as np
 
@@ -13,13 +16,18 @@ _QUADRANTS = 0.25 * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])  # in squares
 
 def find_chess(picture: Array, board: Board, thorough: bool) -> tuple[Array, Array] | None:
     """Corner numbers and pixels in an 8-bit picture. Raises `OtherBoard` if the count is another."""
-    seed = _seed(picture, board, thorough)
-    if seed is None:
-        return None
     smooth = cv2.GaussianBlur(picture.astype(np.float32), (0, 0), 1.0)
-    grid = _whole_grid(smooth, seed.astype(np.float64))
-    if grid is None:
+    grids = []
+    for seed in _seeds(picture, board, thorough):
+        sound = _sound_part(smooth, seed.astype(np.float64))
+        if sound is not None and (whole := _whole_grid(smooth, sound)) is not None:
+            if sorted(whole.shape[:2]) == sorted((board.rows, board.columns)):
+                grids = [whole]
+                break
+            grids.append(whole)
+    if not grids:
         return None
+    grid = max(grids, key=np.size)
     across, down = grid[0, -1] - grid[0, 0], grid[-1, 0] - grid[0, 0]
     if across[0] * down[1] < across[1] * down[0]:
         grid = grid[::-1]
@@ -42,22 +50,36 @@ def find_chess(picture: Array, board: Board, thorough: bool) -> tuple[Array, Arr
     return np.arange(board.rows * board.columns), max(fitting, key=preference).reshape(-1, 2)
 
 
-def _seed(picture: Array, board: Board, thorough: bool) -> Array | None:
-    """Any part of the grid, as (rows, columns, 2)."""
+def _seeds(picture: Array, board: Board, thorough: bool) -> Iterator[Array]:
+    """What OpenCV's detectors take for the grid or a part of it, as (rows, columns, 2)."""
     size = (board.columns, board.rows)
+    found, corners = cv2.findChessboardCornersSB(picture, size, flags=thorough * cv2.CALIB_CB_EXHAUSTIVE)
+    if found:
+        yield corners.reshape(board.rows, board.columns, 2)
     found, corners, layout = cv2.findChessboardCornersSBWithMeta(picture, (3, 3), cv2.CALIB_CB_LARGER)
-    if found and layout.size >= board.rows * board.columns / 2:
-        return np.asarray(corners.reshape(*layout.shape, 2))
+    if found:
+        yield corners.reshape(*layout.shape, 2)
     if thorough:
-        for whole, points in (
-            cv2.findChessboardCornersSB(picture, size, flags=cv2.CALIB_CB_EXHAUSTIVE),
-            cv2.findChessboardCorners(
-                picture, size, flags=cv2.CALIB_CB_ADAPTIVE_THRESH + cv2.CALIB_CB_FAST_CHECK
-            ),
-        ):
-            if whole:
-                return np.asarray(points.reshape(board.rows, board.columns, 2))
-    return np.asarray(corners.reshape(*layout.shape, 2)) if found else None
+        flags = cv2.CALIB_CB_ADAPTIVE_THRESH | cv2.CALIB_CB_FAST_CHECK
+        found, corners = cv2.findChessboardCorners(picture, size, flags=flags)
+        if found:
+            yield corners.reshape(board.rows, board.columns, 2)
+
+
+def _sound_part(picture: Array, seed: Array) -> Array | None:
+    """All of a seed, or else 3 x 3 corners of it, that are evenly spaced and alternate in colour.
+
+    Detectors sometimes skip a row.
+    """
+    rows, columns = seed.shape[:2]
+    places = sorted(np.ndindex(rows - 2, columns - 2), key=lambda at: math.dist(at, (rows / 2, columns / 2)))
+    for part in (seed, *(seed[row : row + 3, column : column + 3] for row, column in places[:20])):
+        steps = [np.diff(part @ [1, 1j], axis=0), np.diff(part @ [1, 1j], axis=1).T]
+        if all(np.all(np.abs(np.diff(own, axis=0)) < 0.3 * np.abs(own[1:])) for own in steps):
+            signs = np.sign(_crossing(picture, part[len(part) // 2 - 1 :], 1))
+            if abs(np.nansum(signs)) > 0.7 * len(signs):
+                return part
+    return None
 
 
 def _row_to_pixels(grid: Array, row: int, offsets: Array) -> Array:
@@ -69,7 +91,8 @@ def _row_to_pixels(grid: Array, row: int, offsets: Array) -> Array:
         return np.full((near.shape[1], len(offsets), 2), np.nan)
     wanted = steps[0, :, np.newaxis] + [0, row] + offsets
     seen = cv2.perspectiveTransform(wanted.reshape(-1, 1, 2), homography).reshape(wanted.shape)
-    bend = near[0] - cv2.perspectiveTransform(steps[:1], homography)[0]
+    nearest = max(row, 0)
+    bend = near[nearest] - cv2.perspectiveTransform(steps[nearest : nearest + 1], homography)[0]
     return np.asarray(seen + bend[:, np.newaxis])
 
 
@@ -86,7 +109,7 @@ def _crossing(picture: Array, grid: Array, row: int) -> Array:
 
 def _whole_grid(picture: Array, grid: Array) -> Array | None:
     """Trim and extend each side to where squares stop meeting: detectors miss rows, and invent them."""
-    for _ in range(8):
+    for _ in range(12):
         while len(grid) > 2 and not _continues(picture, grid[1:]):
             grid = grid[1:]
         while len(grid) <= max(picture.shape) // 4 and _continues(picture, grid):

@@ -22,9 +22,7 @@ def find_circles(picture: Array, board: Board, thorough: bool) -> tuple[Array, A
         if len(blobs) < board.rows * board.columns:
             continue
         for flags in (layout | cv2.CALIB_CB_CLUSTERING, layout)[: 1 + thorough]:
-            found, centres = cv2.findCirclesGrid(
-                shown, (board.columns, board.rows), flags=flags, blobDetector=detector
-            )
+            found, centres = cv2.findCirclesGrid(shown, (board.columns, board.rows), flags=flags, blobDetector=detector)
             if not found:
                 continue
             centres = _facing_us(centres.reshape(board.rows, board.columns, 2).astype(np.float64), board)
@@ -55,6 +53,4 @@ def _refuse_part_of_a_grid(warp: Warp, blobs: Array, board: Board, near_px: floa
     ):
         gaps_px = np.linalg.norm(warp(beyond)[:, np.newaxis] - blobs, axis=2).min(axis=1)
         if np.mean(gaps_px < near_px) > 0.6:
-            raise OtherBoard(
-                f"the board has more than {board.columns} x {board.rows} circles. Count them again."
-            )
+            raise OtherBoard(f"the board has more than {board.columns} x {board.rows} circles. Count them again.")

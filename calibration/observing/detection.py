@@ -26,9 +26,7 @@ def find_board(image: Array, board: Board) -> Array | None:
         return None
 
 
-def locate(
-    picture: Array, board: Board, thorough: bool = True, progress: Progress = silent
-) -> tuple[Array, Array]:
+def locate(picture: Array, board: Board, thorough: bool = True, progress: Progress = silent) -> tuple[Array, Array]:
     """The numbers (N,) and rough pixels (N, 2) of the corners. Raises `UnusablePose` with the cause."""
     others: list[OtherBoard] = []
     for version, scale in _versions(picture, board, thorough):
@@ -47,7 +45,10 @@ def locate(
             return found[0], (found[1] + 0.5) * scale - 0.5
     if others:
         raise max(others, key=lambda other: int(np.prod(other.corners or 0)))
-    raise UnusablePose(f"no board {board} was found. Keep it in view, in focus and lit by the projector.")
+    raise UnusablePose(
+        f"no board {board} was found. Check its kind and size, "
+        "and keep all of it in view, in focus and lit by the projector."
+    )
 
 
 def _versions(picture: Array, board: Board, thorough: bool) -> Iterator[tuple[Array, Array]]:

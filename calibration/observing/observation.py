@@ -11,6 +11,7 @@ from calibration.observing.detection import locate
 from calibration.observing.motion import MOST_MOTION_PX, motion_px, plain_pictures
 from calibration.observing.refinement import Corners, refine
 from calibration.observing.samples import Samples, sample_projector
+from calibration.threads import one_thread
 from scanner.arrays import Array
 from scanner.capture import Capture
 from scanner.progress import Progress, silent
@@ -62,6 +63,11 @@ def observe(capture: Capture, board: Board, name: str = "pose", progress: Progre
     from scanner.reconstruct.decoder import Decoder
 
     decoded = Decoder(capture.sequence)(capture.frames, progress=progress)
+    with one_thread():
+        return _measured(capture, decoded, board, name, progress)
+
+
+def _measured(capture: Capture, decoded: "Decoded", board: Board, name: str, progress: Progress) -> Observation:
     pictures = plain_pictures(capture)
     corners = _corners(decoded.brightness, pictures, board, progress)
     progress("Measuring the board", 0, 0)
@@ -72,9 +78,7 @@ def observe(capture: Capture, board: Board, name: str = "pose", progress: Progre
         raise UnusablePose(" ".join([str(error), *_clues(decoded, corners)])) from None
     height, width = decoded.brightness.shape
     projector_size = (capture.sequence.width, capture.sequence.height)
-    return Observation(
-        name, board, (width, height), projector_size, corners, samples, tuple(decoded.warnings)
-    )
+    return Observation(name, board, (width, height), projector_size, corners, samples, tuple(decoded.warnings))
 
 
 def _corners(brightness: Array, pictures: list[Array], board: Board, progress: Progress) -> Corners:
@@ -121,9 +125,7 @@ def _clues(decoded: "Decoded", corners: Corners) -> list[str]:
     """What the decoder says of the board's pixels."""
     from scanner.cloud import Status
 
-    (left, top), (right, bottom) = (
-        np.maximum(end(corners.pixels, 0), 0).astype(int) for end in (np.min, np.max)
-    )
+    (left, top), (right, bottom) = (np.maximum(end(corners.pixels, 0), 0).astype(int) for end in (np.min, np.max))
     counts = np.bincount(decoded.status[top : bottom + 1, left : right + 1].ravel())
     commonest = Status(int(counts.argmax()))
     cause = [f"Most of its pixels: {commonest.meaning}."] if commonest > Status.FILLED else []

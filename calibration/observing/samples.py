@@ -42,9 +42,7 @@ def sample_projector(projector: Array, modulation: Array, board: Board, corners:
     """From the decoded maps (H, W, 2) and (H, W). Raises `UnusablePose` if they do not describe a board."""
     coded = [axis for axis in (0, 1) if np.isfinite(projector[::3, ::3, axis]).any()]
     outlines = _outlines(board, corners, modulation.shape)
-    patches = (
-        [_patch(projector, modulation, coded, *outline) for outline in outlines.items()] if coded else []
-    )
+    patches = [_patch(projector, modulation, coded, *outline) for outline in outlines.items()] if coded else []
     patches = [patch for patch in patches if len(patch.pixels) >= max(_FEWEST_PIXELS, 0.3 * patch.area_px)]
     if len(patches) < max(FEWEST_SAMPLES, 0.1 * len(outlines)):
         raise UnusablePose(

@@ -28,12 +28,14 @@ _REGIONS = (
 @dataclass(frozen=True, eq=False)
 class Coverage:
     counts: Array  # (rows, columns) over the camera's picture: how many poses covered each cell
+    lit: Array  # (rows, columns) bool: the cells that the projector reaches, and the covered ones
     tilts_deg: Array  # (poses, 2) how far the board's right side, and its bottom, lean away from the camera
     depths_mm: Array  # (poses,) of the board's centre; rough until there are several tilted poses
 
     @property
     def image_fraction(self) -> float:
-        return float(np.mean(self.counts > 0))
+        """The covered share of the lit part of the picture."""
+        return float(np.mean(self.counts[self.lit] > 0))
 
     @property
     def tilt_spread_deg(self) -> float:
@@ -50,7 +52,11 @@ class Coverage:
         """The next most useful pose. Left, right, top and bottom are as in the camera's picture."""
         if not len(self.depths_mm):
             return "Put the board in the middle of the picture, at the distance you will scan from."
-        by_region = (self.counts > 0).reshape(3, _CELLS[0] // 3, 3, _CELLS[1] // 3).mean(axis=(1, 3))
+        covered, lit = (
+            cells.reshape(3, _CELLS[0] // 3, 3, _CELLS[1] // 3).mean(axis=(1, 3))
+            for cells in (self.counts > 0, self.lit)
+        )
+        by_region = np.where(lit > 0.5, covered / np.maximum(lit, 0.5), 2 - lit)  # unlit regions come last
         row, column = np.unravel_index(by_region.argmin(), by_region.shape)
         where = f"at the {_REGIONS[row][column]} of the picture"
         reached = {side: float((self.tilts_deg @ towards).max()) for side, towards in _TILTS.items()}
@@ -69,14 +75,13 @@ class Coverage:
         return "The poses cover the picture, the tilts and the depths well. No more are needed."
 
 
-def measure_coverage(
-    observations: Sequence[Observation], places: Sequence[Transform] | None = None
-) -> Coverage:
+def measure_coverage(observations: Sequence[Observation], places: Sequence[Transform] | None = None) -> Coverage:
     """`places` are the poses camera_from_board, if they are known."""
     if places is None:
         camera = first_camera(observations) if observations else None
         places = [place_board(camera, seen) for seen in observations] if camera else []
     counts = np.zeros(_CELLS, dtype=int)
+    reached = sum(_lit_cells(seen) for seen in observations)
     for seen in observations:
         cells = (seen.pixels + 0.5) / seen.camera_size * _CELLS[::-1] - 0.5
         inside = np.zeros(_CELLS, np.uint8)
@@ -84,4 +89,15 @@ def measure_coverage(
         counts += inside
     normals = np.array([place.rotation[:, 2] for place in places]).reshape(-1, 3)
     tilts_deg = np.degrees(np.arctan(-normals[:, :2] / normals[:, 2:]))
-    return Coverage(counts, tilts_deg, np.array([place.translation[2] for place in places]))
+    lit = (2 * reached >= len(observations)) | (counts > 0)
+    return Coverage(counts, lit, tilts_deg, np.array([place.translation[2] for place in places]))
+
+
+def _lit_cells(seen: Observation) -> Array:
+    """Where the projector would light the board's plane, if that went on across the picture."""
+    homography = cv2.findHomography(seen.samples.pixels, seen.samples.projector)[0] if seen.coded.all() else None
+    if homography is None:
+        return np.ones(_CELLS, dtype=int)
+    cells = (np.indices(_CELLS)[::-1].transpose(1, 2, 0) + 0.5) / _CELLS[::-1] * seen.camera_size
+    shares = cv2.perspectiveTransform(cells, homography) / seen.projector_size
+    return np.asarray((np.abs(shares - 0.5) < 0.5).all(axis=2), dtype=int)

@@ -35,8 +35,11 @@ def _panels(count: int, height: float = 3.3) -> tuple[Figure, list[Axes]]:
 
 def coverage_figure(coverage: Coverage) -> Figure:
     plot, (picture, tilts, depths) = _panels(3, 2.9)
-    shown = picture.imshow(coverage.counts, cmap="Greens", vmin=0, vmax=max(3, coverage.counts.max()))
-    picture.set(title=f"Picture: {100 * coverage.image_fraction:.0f} % covered", xticks=[], yticks=[])
+    colours = colormaps["Greens"].with_extremes(bad="0.85")
+    shown = picture.imshow(
+        np.where(coverage.lit, coverage.counts, np.nan), cmap=colours, vmin=0, vmax=max(3, coverage.counts.max())
+    )
+    picture.set(title=f"Lit picture: {100 * coverage.image_fraction:.0f} % covered", xticks=[], yticks=[])
     plot.colorbar(shown, label="poses", location="bottom", shrink=0.8, ticks=MaxNLocator(integer=True))
     reach_deg = max(45, np.abs(coverage.tilts_deg).max(initial=0) + 5)
     tilts.set(title="Tilt, degrees", xlim=(-reach_deg, reach_deg), ylim=(reach_deg, -reach_deg), aspect=1)
@@ -92,9 +95,7 @@ def _residuals_figure(calibration: Calibration) -> Figure:
         colours = colormaps["tab10"](np.repeat(np.arange(len(misses)) % 10, [len(own) for own in misses]))
         times = _arrows(panel, places, np.concatenate(misses), lens.width, colours)
         panel.set(xlim=(0, lens.width), ylim=(lens.height, 0), aspect=1)
-        panel.set_title(
-            f"{device.capitalize()}: {figure(rms(np.concatenate(misses)))} px RMS, drawn × {times}"
-        )
+        panel.set_title(f"{device.capitalize()}: {figure(rms(np.concatenate(misses)))} px RMS, drawn × {times}")
     return plot
 
 
@@ -103,9 +104,7 @@ def _arrows(panel: Axes, places: Array, vectors: Array, width: float, colours: A
     wanted = max(1.0, 0.025 * width / max(rms(vectors), 1e-7 * width))
     times = 10 ** int(math.log10(wanted))
     times *= 3 if wanted > 3 * times else 1
-    panel.quiver(
-        *places.T, *vectors.T, color=colours, angles="xy", scale_units="xy", scale=1 / times, width=0.003
-    )
+    panel.quiver(*places.T, *vectors.T, color=colours, angles="xy", scale_units="xy", scale=1 / times, width=0.003)
     return int(times)
 
 
@@ -116,7 +115,8 @@ def _shape_figure(calibration: Calibration) -> Figure:
     plot, (bow, misprint) = _panels(2)
     heights = corners[:, 2].mean() - corners[:, 2]
     reach_mm = max(np.abs(heights).max(), 1e-6 * shape.board.diagonal_mm)
-    shown = bow.tricontourf(*drawn.T, heights, np.linspace(-1.001, 1.001, 22) * reach_mm, cmap="RdBu_r")
+    levels = np.linspace(-1.001, 1.001, 22) * reach_mm
+    shown = bow.tricontourf(drawn[:, 0], drawn[:, 1], heights, levels, cmap="RdBu_r")
     plot.colorbar(shown, label="towards the camera, mm", shrink=0.8, ticks=MaxNLocator(5))
     bow.set_title(f"Bow: {figure(shape.bow_mm)} mm")
     times = _arrows(misprint, drawn, corners[:, :2] - drawn, shape.board.diagonal_mm, "black")

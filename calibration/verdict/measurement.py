@@ -52,9 +52,14 @@ def measure_board(rig: Rig, seen: Observation, shape: BoardShape) -> Measurement
     rays = rig.camera.rays(seen.pixels)
     if not (np.isfinite(rays).all() and np.all(points[:, 2] > 0)):
         return Measurement(*[np.nan] * 5)
+    # Known wrinkles are taken out of the patches and put back at the corners, each along its ray.
+    normal = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)[2][2]
+    normal *= np.sign(normal @ points[0])
+    points *= (1 - shape.patch_wrinkles_mm(seen.samples.numbers) / (points @ normal))[:, np.newaxis]
     # A plane's inverse depth is linear across the picture, so a low degree is left for the bow.
     nearness = Surface.fit(points[:, :2] / points[:, 2:], 1 / points[:, 2], 4 if len(points) >= 40 else 2)
-    corners = rays / nearness(rays[:, :2])[:, np.newaxis]
+    depths = 1 / nearness(rays[:, :2]) + shape.corner_wrinkles_mm(seen.corners.numbers) / (rays @ normal)
+    corners = rays * depths[:, np.newaxis]
     drawn = shape.corners_mm(seen.corners.numbers)
     measured, wanted = corners - corners.mean(axis=0), drawn - drawn.mean(axis=0)
     to_board = Rotation.align_vectors(wanted, measured)[0].as_matrix().T
@@ -65,7 +70,6 @@ def measure_board(rig: Rig, seen: Observation, shape: BoardShape) -> Measurement
     clear = sigma_px <= 2 * np.quantile(sigma_px, 0.25)
     on_board = (points[clear] - corners.mean(axis=0)) @ to_board + drawn.mean(axis=0)
     heights = on_board[:, 2] - shape.height_mm(on_board[:, :2])
-    heights -= shape.patch_wrinkles_mm(seen.samples.numbers[clear])
     plane = np.column_stack([on_board[:, :2], np.ones(len(heights))])
     heights -= plane @ np.linalg.lstsq(plane, heights, rcond=None)[0]
     return Measurement(

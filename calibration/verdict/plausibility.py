@@ -5,16 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from calibration.adjustment.distortion import DEVICES, folds
+from calibration.adjustment.misfits import gross_miss
 from calibration.adjustment.solver import Fit
 from calibration.verdict.uncertainty import Uncertainty
 from scanner.errors import ScannerError
 from scanner.geometry.lens import Lens
 
-_MOST_MISS_PX = 1.5  # median, for an image up to 2000 px wide
 _MOST_BOW, _MOST_PRINT_ERROR = 0.05, 0.01  # of the board's diagonal
 _LEAST_BASELINE = 0.01  # of the distance
 _MOST_FOCAL_SIGMA = 0.02
-_MOST_EXPECTED_ERROR = 2e-3  # of the distance
+_MOST_EXPECTED_ERROR, _MOST_DISAGREEMENT = 2e-3, 5e-4  # of the distance
+_CLEAR_DISAGREEMENT = 2.5  # times what noise explains
 _CHECK_THE_INPUT = (
     "Check the board's description and the frames' description, and that neither device was moved, "
     "zoomed or refocused between poses."
@@ -31,12 +32,10 @@ def _faults(fit: Fit) -> Iterator[str]:
     if not np.isfinite(fit.cost):
         yield "the adjustment found no rig that fits the poses"
     rig, shape = fit.model.rig, fit.model.shape
-    residuals = zip(*(fit.residuals_px(index) for index in range(len(fit.observations))), strict=True)
-    for device, misses in zip(DEVICES, residuals, strict=True):
+    if miss := gross_miss(fit):
+        yield f"the best rig still misses what the {miss[0]} saw by {miss[1]:.1f} px"
+    for device in DEVICES:
         lens = getattr(rig, device)
-        miss_px = np.median(np.linalg.norm(np.concatenate(misses), axis=1))
-        if miss_px > _MOST_MISS_PX * max(1, lens.width / 2000):
-            yield f"the best rig still misses what the {device} saw by {miss_px:.1f} px"
         if not all(0.15 < focal / lens.width < 200 for focal in (lens.fx, lens.fy)):
             yield f"the {device}'s focal lengths come out as {lens.fx:.0f} and {lens.fy:.0f} px"
         if folds(lens):
@@ -61,6 +60,12 @@ def _aspect_error(lens: Lens) -> float:
 
 
 def require_determined(fit: Fit, uncertainty: Uncertainty, hint: str) -> None:
+    distance_mm = np.mean(uncertainty.depth_range_mm)
+    if uncertainty.widened > _CLEAR_DISAGREEMENT and uncertainty.expected_mm > _MOST_DISAGREEMENT * distance_mm:
+        raise ScannerError(
+            f"The poses do not agree on one rig: scans would be off by {uncertainty.expected_mm:.2g} mm or more. "
+            f"{_CHECK_THE_INPUT}"
+        )
     for device, columns in DEVICES.items():
         share = uncertainty.rig_sigmas[columns][0] / getattr(fit.model.rig, device).fx
         if not share < _MOST_FOCAL_SIGMA:
@@ -68,7 +73,7 @@ def require_determined(fit: Fit, uncertainty: Uncertainty, hint: str) -> None:
                 f"The poses are too similar or disagree: they leave the {device}'s focal length uncertain by "
                 f"{100 * share:.0f} %. {hint}"
             )
-    if not uncertainty.expected_mm < _MOST_EXPECTED_ERROR * np.mean(uncertainty.depth_range_mm):
+    if not uncertainty.expected_mm < _MOST_EXPECTED_ERROR * distance_mm:
         raise ScannerError(
             "The poses are too similar or disagree: scans would be off by about "
             f"{uncertainty.expected_mm:.2g} mm. {hint}"
@@ -92,10 +97,10 @@ def doubts(fit: Fit, uncertainty: Uncertainty) -> Iterator[str]:
             f"The board's corners are {shape.print_error_mm:.2g} mm from their drawn places. "
             "Measure its squares both across and down, and give their mean."
         )
-    if uncertainty.widened > 2.5:
+    if uncertainty.widened > _CLEAR_DISAGREEMENT:
         yield (
-            f"The poses disagree {uncertainty.widened:.0f} times more than their noise explains, and the expected "
-            "error is widened to match. Let the rig warm up, and keep it and the board still."
+            f"The poses disagree {uncertainty.widened:.0f} times more than their noise explains, and the "
+            "expected error is widened to match. Let the rig warm up, and keep it and the board still."
         )
     if uncertainty.worst_mm > max(8 * uncertainty.expected_mm, 2e-4 * uncertainty.depth_range_mm[1]):
         yield (

@@ -16,15 +16,14 @@ def save_calibration_report(path: Path, calibration: Calibration) -> None:
     plots = calibration_figures(calibration)
     texts = {
         "Expected error": [
-            "What the rig's own uncertainty adds to a scan, across the camera's picture: one standard deviation, "
-            f"after a rigid fit. It is {figure(uncertainty.expected_mm)} mm RMS where the boards were (inside the "
-            f"white line) and at most {figure(uncertainty.worst_mm)} mm elsewhere. Grey is not lit.",
-            "The camera's noise in each scan comes on top, and so does any error in the size given for the board.",
+            "What the rig's uncertainty adds to a scan, across the camera's picture: one standard "
+            f"deviation, after a rigid fit. It is {figure(uncertainty.expected_mm)} mm RMS where the boards "
+            f"were (inside the white line) and at most {figure(uncertainty.worst_mm)} mm elsewhere. "
+            "Grey is not lit.",
+            "Each scan's own noise comes on top, and so does any error in the size given for the board.",
         ],
         "Poses": ["The last four columns scan each pose with a rig that was found without it."],
-        "Residuals": [
-            "Each pose has a colour. Arrows should point every way: a swirl means a lens fits badly."
-        ],
+        "Residuals": ["Each pose has a colour. Arrows should point every way: a swirl means a lens fits badly."],
         "Coverage": [calibration.hint],
         "Board shape": ["The board as the adjustment found it. These faults are allowed for."],
     }
@@ -39,7 +38,7 @@ def save_calibration_report(path: Path, calibration: Calibration) -> None:
         *(Section(title, texts[title], tables.get(title, []), [plot]) for title, plot in plots.items()),
         Section(
             "Lenses",
-            ["With one standard deviation, in pixels. A dash is a term that the poses do not support."],
+            ["With one standard deviation. A dash is a term that the poses do not support."],
             _lens_table(calibration),
         ),
         Section(
@@ -78,7 +77,7 @@ def _pose_table(calibration: Calibration) -> list[list[str]]:
 
 
 def _with_sigma(value: float, sigma: float) -> str:
-    if not sigma > 0:
+    if value == 0 or not sigma > 0:
         return "–"
     decimals = max(0, 1 - int(np.floor(np.log10(sigma))))
     return f"{value:.{decimals}f} ± {sigma:.{decimals}f}"

@@ -71,7 +71,5 @@ def pose_results(fit: Fit) -> tuple[PoseResult, ...]:
         rig, shape = fit.model.shared_stepped(equations.spread(step))
         camera_px, projector_px = (rms(misses) for misses in fit.residuals_px(index))
         counts = len(seen.pixels), len(seen.samples.pixels)
-        results.append(
-            PoseResult(seen.name, *counts, camera_px, projector_px, measure_board(rig, seen, shape))
-        )
+        results.append(PoseResult(seen.name, *counts, camera_px, projector_px, measure_board(rig, seen, shape)))
     return tuple(results)

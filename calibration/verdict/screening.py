@@ -68,9 +68,7 @@ def _require_alike(seen: Observation, first: Observation) -> None:
             "and calibration needs both axes. Capture with the calibration preset."
         )
     if seen.board != first.board:
-        raise InputError(
-            f"{seen.name} shows {seen.board}, but {first.name} shows {first.board}. Use one board."
-        )
+        raise InputError(f"{seen.name} shows {seen.board}, but {first.name} shows {first.board}. Use one board.")
     for device, size, usual in (
         ("camera", seen.camera_size, first.camera_size),
         ("projector", seen.projector_size, first.projector_size),

@@ -3,13 +3,14 @@
 Errors are given after a rigid fit, as a part is inspected: a turn or shift of a whole scan is not counted.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import ConvexHull
 
+from calibration.adjustment.distortion import DEVICES
 from calibration.adjustment.equations import solve
-from calibration.adjustment.model import RIG_COUNT, stepped_rig
+from calibration.adjustment.model import LENS_NAMES, RIG_COUNT, stepped_rig
 from calibration.adjustment.solver import Fit
 from calibration.verdict.measurement import triangulate
 from scanner.arrays import Array
@@ -46,6 +47,7 @@ class Uncertainty:
 
 
 def predict_uncertainty(fit: Fit) -> Uncertainty:
+    fit = _with_usual_terms_free(fit)
     equations, rig = fit.equations, fit.model.rig
     covariance = equations.spread(equations.covariance)[:RIG_COUNT, :RIG_COUNT]
     points, lit, covered = _volume(fit)
@@ -60,6 +62,14 @@ def predict_uncertainty(fit: Fit) -> Uncertainty:
     return Uncertainty(points, covered, error_mm, scale_percent, np.sqrt(np.diag(covariance)), widened)
 
 
+def _with_usual_terms_free(fit: Fit) -> Fit:
+    """Every lens has some k1, k2, p1 and p2. That the poses could not show one does not make it zero."""
+    shared = fit.prior.shared.copy()
+    for columns in DEVICES.values():
+        shared[columns][: LENS_NAMES.index("k3")] = np.inf
+    return replace(fit, prior=replace(fit.prior, shared=shared))
+
+
 def _volume(fit: Fit) -> tuple[Array, Array, Array]:
     """The grid's points, which of them are lit, and which of those the boards covered."""
     rig, seen = fit.model.rig, fit.observations
@@ -69,14 +79,9 @@ def _volume(fit: Fit) -> tuple[Array, Array, Array]:
             for pose, own in zip(fit.model.poses, seen, strict=True)
         ]
     )
-    x, y = (
-        (np.arange(n) + 0.5) * side / n - 0.5
-        for n, side in zip(_GRID[:0:-1], seen[0].camera_size, strict=True)
-    )
+    x, y = ((np.arange(n) + 0.5) * side / n - 0.5 for n, side in zip(_GRID[:0:-1], seen[0].camera_size, strict=True))
     pixels = np.stack(np.meshgrid(x, y), axis=-1)
-    points = np.linspace(depths_mm.min(), depths_mm.max(), _GRID[0]).reshape(-1, 1, 1, 1) * rig.camera.rays(
-        pixels
-    )
+    points = np.linspace(depths_mm.min(), depths_mm.max(), _GRID[0]).reshape(-1, 1, 1, 1) * rig.camera.rays(pixels)
     in_projector = rig.projector_from_camera.apply(points)
     lit = (np.abs(rig.projector.project(in_projector) / seen[0].projector_size - 0.5) <= 0.5).all(axis=-1)
     lit &= np.linalg.norm(in_projector[..., :2], axis=-1) < rig.projector.fold_radius * in_projector[..., 2]

@@ -18,9 +18,7 @@ def board(
     as_option: Annotated[str | None, typer.Option("--board", hidden=True)] = None,
     paper: Annotated[
         str | None,
-        typer.Option(
-            metavar="NAME", help="A4 to A0, Letter or Tabloid. Default: the smallest A size that fits."
-        ),
+        typer.Option(metavar="NAME", help="A4 to A0, Letter or Tabloid. Default: the smallest A size that fits."),
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -29,8 +27,6 @@ def board(
 
     chosen = Board.parse(described or as_option or str(DEFAULT_BOARD))
     paper = save_board_pdf(output, chosen, paper)
-    say(
-        f"Wrote {output}. Print it on {paper} at 100 %, check its ruler, and calibrate with --board {chosen}."
-    )
+    say(f"Wrote {output}. Print it on {paper} at 100 %, check its ruler, and calibrate with --board {chosen}.")
     if as_json:
         print_json({"output": output, "board": str(chosen), "paper": paper})

@@ -27,15 +27,11 @@ def calibrate(
     ] = None,
     board: Annotated[
         str | None,
-        typer.Option(
-            metavar="KIND:AxD:MM", help="Inner corners across and down, and the square: chess:13x9:10."
-        ),
+        typer.Option(metavar="KIND:AxD:MM", help="Inner corners across and down, and the square: chess:13x9:10."),
     ] = None,
     sequence: SequenceOption = None,
     setup: SetupOption = None,
-    count: Annotated[
-        int, typer.Option(metavar="N", min=4, max=200, help="How many poses to take live.")
-    ] = 10,
+    count: Annotated[int, typer.Option(metavar="N", min=4, max=200, help="How many poses to take live.")] = 10,
     keep: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Where live poses are saved. Default: beside the rig.")
     ] = None,
@@ -64,9 +60,7 @@ def calibrate(
     scanner = None if folders else chosen_setup(setup)
     simulated = bool(scanner and scanner.simulated)
     if not (board or simulated):
-        raise InputError(
-            "Say which board it is, as in --board chess:13x9:10: inner corners, and the square in mm."
-        )
+        raise InputError("Say which board it is, as in --board chess:13x9:10: inner corners, and the square in mm.")
     chosen = calibration.Board.parse(board) if board else calibration.DEFAULT_BOARD
 
     if scanner:
@@ -75,18 +69,12 @@ def calibrate(
     with progress_bar() as progress:
         if folders:
             poses = calibration.observe_folders(folders, chosen, sequence, progress)
-        result = calibration.calibrate(
-            poses.observations, poses.left_out, print_errors=print_errors, progress=progress
-        )
+        result = calibration.calibrate(poses.observations, poses.left_out, print_errors=print_errors, progress=progress)
     for name, cause in result.left_out.items():
         warn(f"Left out {name}: {cause}")
     for warning in (*poses.assumptions, *result.warnings):
         warn(warning)
-    rig = (
-        replace(result.rig, calibration={**result.rig.calibration, "simulated": True})
-        if simulated
-        else result.rig
-    )
+    rig = replace(result.rig, calibration={**result.rig.calibration, "simulated": True}) if simulated else result.rig
     _keep_earlier(output)
     save_rig(output, rig)
     if opencv:
@@ -137,9 +125,7 @@ def _take_poses(setup: "Setup", board: "Board", count: int, keep: Path | None) -
             if setup.simulated:
                 hold_virtual_board(station, board, taken)
             else:
-                say(
-                    f"Pose {len(poses.observations) + 1} of {count}. {measure_coverage(poses.observations).hint}"
-                )
+                say(f"Pose {len(poses.observations) + 1} of {count}. {measure_coverage(poses.observations).hint}")
                 say("Press Enter when the board is still, or type done to solve now.")
                 answer = sys.stdin.readline()
                 if not answer or answer.strip().lower() == "done":

@@ -62,9 +62,7 @@ def check(
     if folder and setup:
         raise InputError("--setup is for checking live. Leave it out, or give no CAPTURE.")
     if output and (output.exists() or output.suffix.lower() != ".json"):
-        raise InputError(
-            f"A refit replaces no file, and is JSON. Give a new name ending in .json, not {output}."
-        )
+        raise InputError(f"A refit replaces no file, and is JSON. Give a new name ending in .json, not {output}.")
     with progress_bar() as progress:
         if folder:
             capture = load_capture(folder, sequence, progress)
@@ -92,9 +90,7 @@ def check(
         refitted = calibration.refit_rig(rig, seen)
         save_rig(output, refitted)
         change = refitted.calibration["refit"]
-        say(
-            f"The projector has turned by {change['turn_deg']:.3f} degrees and moved by {change['shift_mm']:.2f} mm."
-        )
+        say(f"The projector has turned by {change['turn_deg']:.3f} degrees and moved by {change['shift_mm']:.2f} mm.")
         say(f"Wrote {output}. Check it on another pose: this one was used to make it.")
     if as_json:
         print_json({"passed": result.passed, "verdict": result.verdict, **asdict(result), "refitted": output})
