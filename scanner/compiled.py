@@ -11,12 +11,19 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _FAST_MATH = {"contract", "arcp", "nsz", "reassoc"}
 
 
+def _compile(function: Function, **options: Any) -> Function:
+    options |= {"nogil": True, "error_model": "numpy"}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # neither the install folder nor the user's cache folder can be written
+        return cast(Function, numba.njit(**options)(function))
+
+
 def compiled(function: Function) -> Function:
-    """Compile a function that Python calls, or that allocates arrays."""
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    """Compile a function that may allocate arrays, with exact floating point."""
+    return _compile(function)
 
 
 def kernel(function: Function) -> Function:
     """Compile a hot function that allocates nothing, so that slicing costs no reference counting."""
-    options = {"error_model": "numpy", "fastmath": _FAST_MATH, "_nrt": False, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(cache=True, nogil=True, **options)(function))
+    return _compile(function, fastmath=_FAST_MATH, _nrt=False, no_cfunc_wrapper=True)

@@ -1,7 +1,6 @@
 """Tries the usual mistakes in describing a capture, to see whether undoing one makes the frames agree."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -15,26 +14,32 @@ from scanner.reconstruct.sampling import sample_patches
 _PATCH_COUNT, _PATCH_PX = 48, 32
 _WORTH_EXPLAINING = 0.02  # share of well-lit pixels
 _FAR_BETTER = 5.0
+_LEAST_PERIODS = 3.0  # over fewer fringes than this, a wrong description can fit by chance
 
 
 def find_misdescription(reading: Reading) -> tuple[str | None, float]:
     """The mistake, if one explains the frames, and the share of well-lit pixels that are bad as described."""
     sequence = reading.sequence
-    patches = sample_patches(reading.frames, _PATCH_COUNT, _PATCH_PX, _PATCH_PX).astype(reading.frames.dtype)
+    patches = sample_patches(reading.frames, _PATCH_COUNT, _PATCH_PX, _PATCH_PX, lit=reading.survey.lit_places)
+    patches = patches.astype(reading.frames.dtype)
     swing = np.ptp(patches, axis=0).astype(np.float32)
     noise = np.sqrt(reading.survey.noise.variance(patches.mean(axis=0)))
-    well_lit = swing > np.maximum(0.25 * np.percentile(swing, 99), 12 * noise)
+    well_lit = swing > np.maximum(
+        0.25 * np.percentile(swing, 99), max(12, 2.5 * max(plan.min_snr for plan in reading.plans)) * noise
+    )
     if np.count_nonzero(well_lit) < 500:
         return None, 0.0
 
-    bad, residual = _faults(reading, sequence, patches, well_lit)
+    bad, residual, _ = _faults(reading, sequence, patches, well_lit)
     if bad < _WORTH_EXPLAINING and residual < 0.01:
         return None, bad
     passes = patches.reshape(sequence.exposure_count, -1, *patches.shape[1:])
     best_cause, best_score = None, np.inf
     for cause, described, order in _mistakes(sequence):
         reordered = np.ascontiguousarray(passes[:, order]).reshape(patches.shape)
-        other_bad, other_residual = _faults(reading, described, reordered, well_lit)
+        other_bad, other_residual, periods = _faults(reading, described, reordered, well_lit)
+        if periods < _LEAST_PERIODS:
+            continue
         agrees = bad > max(_WORTH_EXPLAINING, _FAR_BETTER * other_bad) and other_residual < 1.5 * residual + 1e-3
         fits = residual > max(0.01, _FAR_BETTER * other_residual) and other_bad < bad + 0.005
         if (agrees or fits) and other_bad + other_residual < 0.9 * best_score:
@@ -42,29 +47,30 @@ def find_misdescription(reading: Reading) -> tuple[str | None, float]:
     return best_cause, bad
 
 
-def _faults(reading: Reading, sequence: Sequence, patches: Array, well_lit: Array) -> tuple[float, float]:
-    """The share of well-lit pixels that are refused or jump, and the fringes' usual residual power."""
+def _faults(reading: Reading, sequence: Sequence, patches: Array, well_lit: Array) -> tuple[float, float, float]:
+    """The share of well-lit pixels that are refused or jump, the fringes' usual residual power, and how many
+    periods the good pixels span."""
     mosaic = patches.reshape(*patches.shape[:2], -1)
-    # Noise measured on frames in the wrong order may be far too high, and would put good pixels in shadow.
-    survey = replace(reading.survey, noise=replace(reading.survey.noise, dark_variance=0.0, gain=0.0))
-    trial = Reading(mosaic, sequence, Buffers(), remove_ripple=False, survey=survey)
+    trial = Reading(mosaic, sequence, Buffers(), like=reading)
     maps, status, scratch = trial.workspace(mosaic.shape[1])
     trial.decode(0, mosaic.shape[1], maps, status, scratch)
     bad = np.zeros(well_lit.shape, dtype=bool)
     judged = well_lit & (~np.isin(status, (Status.SATURATED, Status.REFLECTION))).all(axis=0).reshape(well_lit.shape)
-    residual = 0.0
+    residual = periods = 0.0
     for plan, position in zip(trial.plans, maps[:, POSITION].reshape(-1, *well_lit.shape), strict=True):
         last = plan.chain[-1]
         jump_px = max(4 * last.gray.cell, plan.extent_px / 100) if last.gray else last.period_px / 2
         bad |= np.isnan(position)
         bad[1:] |= np.abs(np.diff(position, axis=0)) > jump_px
         bad[..., 1:] |= np.abs(np.diff(position, axis=2)) > jump_px
+        if (judged & ~bad).any():
+            periods = max(periods, float(np.ptp(np.percentile(position[judged & ~bad], [5, 95]))) / (2 * jump_px))
         for fit in plan.fits:
             own = patches[:, judged][:, ::8].astype(np.float32)
             if own.size and fit.block.steps > 3:
                 left = own[fit.frames] - fit.sinusoid(fit.phasors(own[fit.frames]))
                 residual += float(np.median(left.var(axis=0) / (own[fit.frames].var(axis=0) + 1e-9)))
-    return (float(bad[judged].mean()) if judged.any() else 0.0), residual
+    return (float(bad[judged].mean()) if judged.any() else 0.0), residual, periods
 
 
 def _mistakes(sequence: Sequence) -> Iterator[tuple[str, Sequence, list[int]]]:

@@ -15,7 +15,7 @@ from scanner.errors import InputError
 from scanner.patterns.sequence import Axis, GrayBlock, PhaseBlock, Sequence
 from scanner.reconstruct.fringe_fit import FringeFit
 
-_SAFE_SIGMAS = 4.0  # a step is trusted while half a period is this many standard deviations
+_SAFE_SIGMAS = 3.7  # a step is trusted while half a period is this many standard deviations
 _GRAY_SNR = 4.5  # amplitude over noise at which a Gray bit is clear
 _CARRIER_SNR = 2.8  # less on a carrier: square waves swing further than the fringes, and no threshold is read
 _PHASE_SNR = 6.0  # likewise for a fitted phasor; pure noise passes once in 60 million

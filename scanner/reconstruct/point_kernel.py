@@ -39,8 +39,7 @@ _OUT_OF_RANGE, _FLYING = u8(Status.OUT_OF_RANGE), u8(Status.FLYING)
 _NAN = f32(np.nan)
 _STEEPEST = f32(4.0)  # neighbours are on one surface up to this many times the usual step
 _SHARPEST = f32(0.5)  # and in line with each other up to this change of it
-_OUTSHONE = f32(1.5)  # a neighbour's amplitude over the pixel's own
-_BLUR_VARIANCE_PX2 = f32(0.3)  # of a usual camera lens and pixel
+_OUTSHONE = f32(1.4)  # a neighbour's amplitude over the pixel's own
 _SETTLED_PX = f32(2.0)  # a last Newton step longer than this has not converged
 
 
@@ -91,8 +90,10 @@ def _gentler(a: np.float32, b: np.float32) -> np.float32:
 
 
 @kernel
-def _add_edge_bias(positions: Array, means: Array, row: int, padded: Array, sigma: Array, sigma_s: Array) -> None:
-    """Blur mixes neighbours by brightness, moving x by about blur^2 grad(ln brightness) . grad(x)."""
+def _add_edge_bias(
+    positions: Array, means: Array, row: int, padded: Array, sigma: Array, blur_px2: np.float32, sigma_s: Array
+) -> None:
+    """Widens sigma by the bias that blur.py describes."""
     x_up, x_down = positions[row - 1], positions[row + 1]
     mean_up, mean, mean_down = means[row - 1], means[row], means[row + 1]
     for before in range(len(mean) - 2):
@@ -100,7 +101,7 @@ def _add_edge_bias(positions: Array, means: Array, row: int, padded: Array, sigm
         x = padded[i + 2]
         along = (mean[i + 1] - mean[before]) * _gentler(x - padded[i + 1], padded[i + 3] - x)
         across = (mean_down[i] - mean_up[i]) * _gentler(x - x_up[i], x_down[i] - x)
-        sigmas = (along + across) * (_BLUR_VARIANCE_PX2 * f32(0.5)) / (mean[i] * sigma[i])
+        sigmas = (along + across) * (blur_px2 * f32(0.5)) / (mean[i] * sigma[i])
         widening = f32(1) + sigmas * sigmas
         sigma_s[i] *= np.sqrt(widening if widening > 1 else f32(1))
 
@@ -241,7 +242,7 @@ def make_points(
     ray_step: int,
     geometry: Array,
     remove_flying: bool,
-    flag_albedo_edges: bool,
+    blur_px2: np.float32,
     texture_gain: np.float32,
     scratch: Array,
     row_xyz: Array,
@@ -281,8 +282,8 @@ def make_points(
         else:
             other = maps[1 - lead]
             _solve_both_axes(position, own_sigma, other[0, at], other[1, at], geometry, scratch, misses[row])
-        if flag_albedo_edges:
-            _add_edge_bias(positions, means, at, padded, own_sigma, scratch[_SIGMA_S])
+        if blur_px2 > 0:
+            _add_edge_bias(positions, means, at, padded, own_sigma, blur_px2, scratch[_SIGMA_S])
         _write_points(geometry, scratch, row_xyz, row_sigma, own_status, links[row])
         stream(row_xyz, xyz[row])
         stream(row_sigma, sigma[row])

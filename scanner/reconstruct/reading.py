@@ -16,7 +16,7 @@ from scanner.reconstruct.exposures import fuse_exposures
 from scanner.reconstruct.gray_edges import read_gray_edges
 from scanner.reconstruct.plan import AxisPlan, plan_sequence
 from scanner.reconstruct.ripple import PATCH_SAMPLES, may_ripple, ripple_tables
-from scanner.reconstruct.sampling import sample_patches
+from scanner.reconstruct.sampling import lit_step_px, sample_patches
 from scanner.reconstruct.survey import Clipping, Survey, survey_capture
 
 POSITION, SIGMA, MEAN, AMPLITUDE, MAP_COUNT = range(5)  # the maps that decoding an axis fills
@@ -46,10 +46,15 @@ def checked_frames(frames: Array, sequence: Sequence) -> Array:
     return np.ascontiguousarray(frames)
 
 
+def _trial_survey(survey: Survey) -> Survey:
+    """Noise measured on frames in the wrong order may be far too high, and would put good pixels in shadow."""
+    return replace(survey, noise=replace(survey.noise, dark_variance=0.0, gain=0.0))
+
+
 class Reading:
     """Surveys the frames and does the work that needs whole images; `decode` may then run on any thread.
 
-    A trial on patches of another reading takes that one's `survey`, and does not look for ripple.
+    A trial on patches of another reading is `like` that one in its survey and its ripple.
     """
 
     def __init__(
@@ -60,25 +65,29 @@ class Reading:
         *,
         remove_ripple: bool = True,
         camera_noise: CameraNoise | None = None,
-        survey: Survey | None = None,
+        like: "Reading | None" = None,
         progress: Progress = silent,
     ) -> None:
         self.sequence, self.plans, self._buffers = sequence, plan_sequence(sequence), buffers
         self.frames = frames
         fits = [fit for plan in self.plans for fit in plan.fits]
         self.finest_fit = min(fits, key=lambda fit: fit.block.period, default=None)
-        self.survey = survey or survey_capture(frames, sequence, self.finest_fit, camera_noise)
+        self.survey: Survey = (
+            _trial_survey(like.survey) if like else survey_capture(frames, sequence, self.finest_fit, camera_noise)
+        )
         # Fusing exposures has dealt with clipping already.
         self._pass_survey = replace(self.survey, clipping=Clipping(np.inf)) if self._is_hdr else self.survey
 
-        ripples: list[Array | None] = [None] * len(fits)
-        if not survey and any(map(may_ripple, fits)):
+        self._ripples: list[Array | None] = like._ripples if like else [None] * len(fits)
+        if not like and any(map(may_ripple, fits)):
             for count in _RIPPLE_PATCH_COUNTS:
                 patches, usable = self.lit_patches(count, PATCH_SAMPLES, stride=1 + min(frames.shape[1:]) // 1000)
                 if np.count_nonzero(usable) > 20 * PATCH_SAMPLES**2:
                     break
-            ripples = ripple_tables(fits, patches, usable)
-        ripple_of = dict(zip(fits, ripples, strict=True))
+            lit, step = self.survey.lit_places, lit_step_px(frames)
+            overlap = 1.0 if lit is None else max(1.0, np.count_nonzero(usable) / (len(lit) * step**2 + 1))
+            self._ripples = ripple_tables(fits, patches, usable, overlap)
+        ripple_of = dict(zip(fits, self._ripples, strict=True))
         self._axes = [
             AxisDecoder(sequence, plan, self._pass_survey, [ripple_of[fit] for fit in plan.fits], remove_ripple)
             for plan in self.plans
@@ -123,7 +132,7 @@ class Reading:
 
     def lit_patches(self, count: int, side: int, stride: int = 1) -> tuple[Array, Array]:
         """Square patches (patterns, rows, count, columns) of one pass, and where their fringes are strong."""
-        patches = sample_patches(self.frames, count, side, side, stride)
+        patches = sample_patches(self.frames, count, side, side, stride, self.survey.lit_places)
         shape = patches.shape[1:]
         fit = self.finest_fit
         assert fit

@@ -12,6 +12,7 @@ from scanner.geometry.rig import Rig
 from scanner.patterns.sequence import AXES, Sequence
 from scanner.progress import Progress, silent
 from scanner.reconstruct.bands import BAND_ROWS, announcing_compilation, for_bands
+from scanner.reconstruct.blur import camera_blur_px2
 from scanner.reconstruct.buffers import Buffers
 from scanner.reconstruct.clusters import remove_floating
 from scanner.reconstruct.diagnosis import diagnose
@@ -107,7 +108,9 @@ class Reconstructor:
         misses = empty((height if len(axes) == 2 else 0, width), np.float32, _SPARE_CLOUDS)
         outputs = (cloud.xyz.reshape(height, -1), cloud.sigma, cloud.texture, cloud.status, links, misses)
         texture_gain = np.float32(_BRIGHT_TEXTURE / reading.survey.bright_level)
-        options = (self._filters.remove_flying, self._filters.flag_albedo_edges, texture_gain)
+        pixel_px = float(self._geometry["pixel_px"][0])
+        blur_px2 = camera_blur_px2(reading, self._lead, pixel_px) if self._filters.flag_albedo_edges else 0
+        options = (self._filters.remove_flying, np.float32(blur_px2), texture_gain)
 
         own = threading.local()
 

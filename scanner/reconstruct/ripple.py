@@ -23,11 +23,12 @@ def may_ripple(fit: FringeFit) -> bool:
     return fit.block.steps <= _MOST_STEPS or not fit.fills_the_circle
 
 
-def ripple_tables(fits: list[FringeFit], patches: Array, usable: Array) -> list[Array | None]:
+def ripple_tables(fits: list[FringeFit], patches: Array, usable: Array, overlap: float) -> list[Array | None]:
     """A table for the decoder for each fit, or None where it has no ripple.
 
-    `patches` (frames, rows, count, columns) samples one pass, and `usable` marks its well-lit pixels. A long
-    period bends too gently to be told from the scene, so it borrows from a finer one with the same shifts.
+    `patches` (frames, rows, count, columns) samples one pass, and `usable` marks its well-lit pixels, each
+    of which it holds about `overlap` times. A long period bends too gently to be told from the scene, so it
+    borrows from a finer one with the same shifts.
     """
     found: dict[FringeFit, Array | None] = {}
     for fit in sorted(filter(may_ripple, fits), key=lambda fit: fit.block.period):
@@ -35,7 +36,7 @@ def ripple_tables(fits: list[FringeFit], patches: Array, usable: Array) -> list[
         if kin and fit.block.period > 3 * kin[0].block.period:
             found[fit] = _borrowed(found[kin[0]], kin[0], fit)
         else:
-            found[fit] = _estimate(fit, patches, usable)
+            found[fit] = _estimate(fit, patches, usable, overlap)
     return [found.get(fit) for fit in fits]
 
 
@@ -77,7 +78,7 @@ def _triples(image: Array) -> Array:
     return np.concatenate(triples, axis=2)
 
 
-def _estimate(fit: FringeFit, patches: Array, usable: Array) -> Array | None:
+def _estimate(fit: FringeFit, patches: Array, usable: Array, overlap: float) -> Array | None:
     mean, cos, sin = fit.phasors(patches[fit.frames])
     phases = _triples(np.where(usable, np.arctan2(sin, cos), np.float32(np.nan)))
     whole = np.isfinite(phases.sum(axis=(0, 1)))
@@ -92,7 +93,7 @@ def _estimate(fit: FringeFit, patches: Array, usable: Array) -> Array | None:
         return np.asarray(basis[:, :, 0] - 2 * basis[:, :, 1] + basis[:, :, 2])
 
     leading, errors = _robust_fit(bends(1 if fit.fills_the_circle else 4), bend, rounds=2)
-    if not np.any(np.abs(leading) > np.maximum(_SIGNIFICANT_SIGMAS * errors, _WORTHWHILE_RAD)):
+    if not np.any(np.abs(leading) > np.maximum(_SIGNIFICANT_SIGMAS * np.sqrt(overlap) * errors, _WORTHWHILE_RAD)):
         return None
     # Each term is smaller than the one before by a factor that grows with the first.
     decay = min(0.9, 3 * fit.block.steps * float(np.abs(leading).max()))

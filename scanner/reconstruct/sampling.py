@@ -10,14 +10,35 @@ from scanner.compiled import kernel
 _PLASTIC_NUMBER = 1.324717957244746  # its powers spread points evenly over a square, in no grid
 
 
-def sample_patches(frames: Array, count: int, rows: int, columns: int, stride: int = 1) -> Array:
-    """(frames, rows, count, columns) float32. Patches shrink to fit a tiny image."""
+def sample_patches(
+    frames: Array, count: int, rows: int, columns: int, stride: int = 1, lit: Array | None = None
+) -> Array:
+    """(frames, rows, count, columns) float32. Patches shrink to fit a tiny image.
+
+    They are spread evenly, or half of them are centred on the `lit` places if those are given.
+    """
     height, width = frames.shape[1:]
     rows, columns = min(rows, -(-height // stride)), min(columns, -(-width // stride))
-    corners = _corners(count, height - (rows - 1) * stride, width - (columns - 1) * stride)
-    patches = np.empty((len(frames), rows, count, columns), dtype=np.float32)
+    span = np.array([rows - 1, columns - 1]) * stride
+    corners = _corners(count, height - int(span[0]), width - int(span[1]))
+    if lit is not None and len(lit):
+        centred = lit[np.linspace(0, len(lit) - 1, min(len(lit), count // 2)).astype(np.int64)] - span // 2
+        corners = np.concatenate([corners[::2], centred.clip(0, [height - 1, width - 1] - span)])
+    patches = np.empty((len(frames), rows, len(corners), columns), dtype=np.float32)
     _gather(frames, corners, stride, patches)
     return patches
+
+
+def lit_step_px(frames: Array) -> int:
+    return int(max(1, min(frames.shape[1:]) // 160))
+
+
+def lit_places(frames: Array) -> Array:
+    """Rows and columns (n, 2) where the frames change most, for when little of the image is lit."""
+    stride = lit_step_px(frames)
+    swing = np.ptp(frames[:, ::stride, ::stride], axis=0).astype(np.float32)
+    floor, ceiling = np.percentile(swing, [20, 99.97])
+    return np.argwhere(swing > floor + 0.3 * (ceiling - floor)) * stride
 
 
 @lru_cache(maxsize=16)

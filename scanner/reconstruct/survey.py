@@ -9,9 +9,9 @@ from scanner.geometry.rig import CameraNoise
 from scanner.patterns.sequence import GrayBlock, PlainBlock, Sequence
 from scanner.reconstruct.fringe_fit import FringeFit
 from scanner.reconstruct.noise import NoiseModel, fit_noise_model, fringe_noise, stripe_noise
-from scanner.reconstruct.sampling import sample_patches
+from scanner.reconstruct.sampling import lit_places, sample_patches
 
-_PATCH_COUNTS = (192, 1536)  # the second, where little of the image is lit
+_PATCH_COUNTS = (192, 1024)  # the second, where little of the image is lit
 _ENOUGH_LIT_PATCHES = 40
 _PATCH_ROWS, _PATCH_COLUMNS = 3, 24
 _STRIDE = 2  # demosaicing and compression tie direct neighbours together, which hides noise
@@ -26,18 +26,20 @@ class Clipping:
     crest_limit: float = 0.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Survey:
     clipping: Clipping
     noise: NoiseModel
     bright_level: float  # nearly the brightest mean picture, at the longest exposure
     misfit: float  # the fringes' residual variance over their noise, at the 85th centile: 1.7 if clean
+    lit_places: Array | None  # where to sample, if little of the image is lit
 
 
 def survey_capture(frames: Array, sequence: Sequence, fit: FringeFit | None, known: CameraNoise | None) -> Survey:
     """`fit` is the finest phase block, if there is one. `known` replaces the estimate of the noise."""
     for count in _PATCH_COUNTS:
-        patches = _sample_passes(frames, sequence, fit, count)
+        lit = None if count == _PATCH_COUNTS[0] else lit_places(frames[fit.frames] if fit else frames)
+        patches = _sample_passes(frames, sequence, fit, count, lit)
         step, clipping = _levels(patches, frames.dtype)
         if fit:
             phasors = fit.phasors(patches)
@@ -53,14 +55,14 @@ def survey_capture(frames: Array, sequence: Sequence, fit: FringeFit | None, kno
     rounding = step**2 / 12
     noise = NoiseModel(known.dark_variance, known.gain, rounding) if known else fit_noise_model(samples, rounding)
     brightest = np.sort(picture[0].max(axis=1))
-    return Survey(clipping, noise, max(float(brightest[-1 - len(brightest) // 200]), step), samples.misfit)
+    return Survey(clipping, noise, max(float(brightest[-1 - len(brightest) // 200]), step), samples.misfit, lit)
 
 
-def _sample_passes(frames: Array, sequence: Sequence, fit: FringeFit | None, count: int) -> Array:
+def _sample_passes(frames: Array, sequence: Sequence, fit: FringeFit | None, count: int, lit: Array | None) -> Array:
     """The frames that show the noise, with each exposure's patches after the last one's."""
     passes = frames.reshape(sequence.exposure_count, -1, *frames.shape[1:])
     chosen = fit.frames if fit else slice(None)
-    parts = [sample_patches(one[chosen], count, _PATCH_ROWS, _PATCH_COLUMNS, _STRIDE) for one in passes]
+    parts = [sample_patches(one[chosen], count, _PATCH_ROWS, _PATCH_COLUMNS, _STRIDE, lit) for one in passes]
     patches = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2)
     return patches if fit else patches[_flat_frames(sequence)]
 

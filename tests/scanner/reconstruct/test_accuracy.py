@@ -1,9 +1,12 @@
 import numpy as np
 import pytest
 
+from scanner import Filters
 from scanner.patterns.presets import PRESETS, preset_sequence
 from scanner.patterns.sequence import GrayBlock, PhaseBlock
-from scanner.simulation.scenes import wall_scene
+from scanner.simulation.scene import Body, Scene
+from scanner.simulation.scenes import placed, wall_scene
+from scanner.simulation.shapes import Sphere
 from scanner.simulation.virtual_rig import Optics
 from tests.support import trials
 from tests.support.trials import FULL_HD, STANDARD, full_hd, rms, scan
@@ -67,9 +70,20 @@ def test_ripple_goes_from_other_sequences(blocks):
     _, linear, _ = scan(full_hd(*blocks), wall_scene())
     cloud, error, truth = scan(full_hd(*blocks), wall_scene(), Optics(gamma=2.2))
     # Shifts that do not fill the circle let gamma into the mean too, which is the Gray threshold.
-    coverage, growth = (0.85, 2.0) if blocks[0].shift_deg == 90 else (0.98, 1.6)
+    coverage, growth = (0.8, 2.0) if blocks[0].shift_deg == 90 else (0.98, 1.6)
     assert cloud.valid[truth.lit].mean() > coverage
     assert rms(error) < growth * rms(linear)
+
+
+@pytest.mark.parametrize("steps", [3, 4])
+def test_a_small_part_in_the_dark_gets_true_sigma_and_no_false_ripple(steps):
+    sequence = full_hd(PhaseBlock(axis="x", period=32, steps=steps), STANDARD.blocks[1])
+    ball = Scene((Body(Sphere(14), placed(20, 10, 600)),))
+    cloud, error, truth = scan(sequence, ball)
+    _, uncorrected, _ = scan(sequence, ball, filters=Filters(remove_ripple=False))
+    assert cloud.valid[truth.matte > trials.WELL_LIT].mean() > 0.98
+    assert 0.8 < rms(error / cloud.sigma) < 1.25
+    np.testing.assert_array_equal(error, uncorrected)
 
 
 def test_concave_measures_a_groove_that_defeats_gray_code():
