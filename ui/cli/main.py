@@ -1,5 +1,7 @@
 """Builds the command from the modules in `commands`, and turns errors into messages and exit statuses."""
 
+import atexit
+import gc
 import pkgutil
 import sys
 from importlib import import_module
@@ -44,18 +46,24 @@ def build_app() -> typer.Typer:
 
 def run(arguments: list[str]) -> int:
     """Run a command line and return its exit status."""
+    as_json = "--json" in arguments
     try:
         build_app()(arguments, prog_name="fringescan")
     except SystemExit as stop:
         return int(stop.code or 0)
     except ScannerError as error:
-        complain(str(error), as_json="--json" in arguments)
+        complain(str(error), as_json)
         return 2 if isinstance(error, InputError) else 1
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        complain(f"{place}{error.strerror or error}. Check the path, its permissions and the free space.", as_json)
+        return 1
     except MemoryError:
-        complain("Out of memory. Close other programs, or use smaller input.", as_json="--json" in arguments)
+        complain("Out of memory. Close other programs, or use smaller input.", as_json)
         return 1
     return 0
 
 
 def main() -> None:
+    atexit.register(gc.freeze)  # collecting numba's objects at exit takes a fifth of a one-capture run
     sys.exit(run(sys.argv[1:]))

@@ -13,6 +13,7 @@ def decode(
     capture: Annotated[Path, typer.Argument(help="The capture's folder.", readable=False)],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="OUT.npz", help="The file to write.")],
     sequence: SequenceOption = None,
+    raw: Annotated[bool, typer.Option("--raw", help="Leave in the ripple of a projector's gamma.")] = False,
     as_json: JsonOption = False,
 ) -> None:
     """Find each camera pixel's projector coordinates. Needs no rig."""
@@ -27,7 +28,7 @@ def decode(
     from scanner.reconstruct.decoder import Decoder
 
     with progress_bar() as progress:
-        decoder = Decoder(stored.description.sequence)
+        decoder = Decoder(stored.description.sequence, remove_ripple=not raw)
         decoded = decoder(stored.read(progress).frames, progress=progress)
     warnings = [*stored.assumptions, *decoded.warnings]
     rejected = decoded.rejected

@@ -1,5 +1,3 @@
-import atexit
-import gc
 from collections import Counter
 from dataclasses import asdict
 from pathlib import Path
@@ -57,7 +55,6 @@ def reconstruct(
     from scanner.files.clouds import CLOUD_SUFFIXES
     from scanner.files.rigs import load_rig
 
-    atexit.register(gc.freeze)  # collecting numba's objects at exit takes a fifth of a one-capture run
     filters = filter_options.filters_from(raw, max_sigma, depth_range, box, smooth, fill_holes)
     recipe = Recipe(load_rig(rig) if rig else None, sequence, filters, normals)
     path = Path(output)
