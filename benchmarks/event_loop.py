@@ -1,0 +1,98 @@
+"""How long the desktop app's event loop stalls during a 5 MP scan, drawing aside. It needs a display:
+
+    xvfb-run -a -s "-screen 0 1920x1080x24" python -m benchmarks.event_loop
+
+A timer ticks every 5 ms from the click on Scan until the scan is shown and saved. A stall is the time between two
+ticks, less what was spent painting. The first scan also loads the kernels. The idle window is measured beside them,
+to show what the machine itself adds. Target: no stall over 100 ms.
+"""
+
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from scanner.acquisition.setup import Setup
+from ui.desktop.app import open_window, tune_interpreter
+
+# isort: split
+from PySide6.QtCore import QEvent, QEventLoop, QObject, QPoint, Qt, QTimer
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QApplication
+
+CAMERA_SIZE = (2448, 2048)
+SCANS = 3
+TARGET_MS = 100.0
+
+
+class PaintClock(QObject):
+    """A window paints all its widgets, the OpenGL one too, when it gets an update request."""
+
+    total_s = 0.0
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if event.type() != QEvent.Type.UpdateRequest:
+            return False
+        began_s = time.perf_counter()
+        watched.event(event)
+        self.total_s += time.perf_counter() - began_s
+        return True
+
+
+def stalls_ms(painting: PaintClock, begin: Callable[[], object], over: Callable[[], bool]) -> list[float]:
+    loop, timer = QEventLoop(), QTimer(interval=5, timerType=Qt.TimerType.PreciseTimer)
+    ticks_s = [time.perf_counter() - painting.total_s]
+
+    def tick() -> None:
+        ticks_s.append(time.perf_counter() - painting.total_s)
+        if over():
+            loop.quit()
+
+    timer.timeout.connect(tick)
+    begin()
+    timer.start()
+    loop.exec()
+    timer.stop()
+    return sorted(1000 * (ticks_s[number] - ticks_s[number - 1]) for number in range(1, len(ticks_s)))
+
+
+def main() -> None:
+    app = QApplication([])
+    with tempfile.TemporaryDirectory() as scratch:
+        window = open_window(Path(scratch, "settings"), None, Setup(camera={"size": CAMERA_SIZE}), Path(scratch))
+        tune_interpreter()
+        window.resize(1366, 720)
+        session, painting = window.session, PaintClock()
+        window.installEventFilter(painting)
+
+        def report(name: str, begin: Callable[[], object], over: Callable[[], bool]) -> float:
+            began_s = time.perf_counter()
+            stalls = stalls_ms(painting, begin, over)
+            usual_ms, lasted_s = stalls[int(0.99 * len(stalls))], time.perf_counter() - began_s
+            print(f"{name:<12}{lasted_s:7.1f} s{usual_ms:9.0f} ms{stalls[-1]:9.0f} ms")
+            return stalls[-1]
+
+        print(f"{'':<12}{'lasted':>9}{'99 % under':>12}{'longest':>12}")
+        report("connecting", lambda: None, lambda: session.idle)
+        until_s = time.perf_counter() + 2
+        report("idle", lambda: None, lambda: time.perf_counter() > until_s)
+        longest_ms = max(report(f"scan {n + 1}", window.scan.scan.click, lambda: session.idle) for n in range(SCANS))
+        assert len(session.project.entries) == SCANS, session.notices.current
+        print(f"longest stall in a scan: {longest_ms:.0f} ms   (target: at most {TARGET_MS:g})")
+
+        stage, renderer = window.cloud.stage, window.cloud.renderer
+        QTest.mousePress(stage, Qt.MouseButton.LeftButton, pos=QPoint(300, 300))
+        QTest.mouseMove(stage, QPoint(330, 300))
+        for name in ("dragging", "at rest"):
+            app.processEvents()
+            began_s = time.perf_counter()
+            renderer.grabFramebuffer()
+            print(f"a picture {name}: {renderer.drawn_count:,} points in {time.perf_counter() - began_s:.2f} s")
+            renderer.look(stage.orbit, False)
+        stalls_ms(painting, window.close, lambda: session.idle)
+    sys.exit(longest_ms > TARGET_MS)
+
+
+if __name__ == "__main__":
+    main()

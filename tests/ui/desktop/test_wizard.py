@@ -1,0 +1,126 @@
+"""The calibration wizard."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from scanner import load_rig
+from scanner.acquisition.setup import Setup
+from scanner.simulation.scenes import wall_scene
+from tests.support.desktop import wait_for
+from tests.support.hardware import assert_true_shape
+
+
+def open_wizard(operator):
+    operator.click(operator.window.devices.calibrate)
+    return operator.window.wizard
+
+
+def go_to_poses(operator, wizard):
+    while wizard.page is not wizard.poses:
+        operator.click(wizard.next)
+
+
+def listed(wizard):
+    return [wizard.poses.list.item(number).text() for number in range(wizard.poses.list.count())]
+
+
+def test_the_whole_wizard_and_then_a_true_scan(start, tmp_path):
+    setup = Setup(projector={"dmd": "DLP470NE"}, camera={"size": (480, 384)})
+    operator = start(setup)
+    virtual_rig = operator.session.connection.station.virtual_rig
+    virtual_rig.optics = replace(virtual_rig.optics, gamma=2.2)
+    operator.project.mkdir()
+    (operator.project / "rig.json").write_text("an earlier rig")
+
+    wizard = open_wizard(operator)
+    for field, text in ((wizard.board.columns, "9"), (wizard.board.rows, "6"), (wizard.board.pitch, "20")):
+        operator.type_in(field, text)
+    operator.click(wizard.board.save_pdf, tmp_path / "board")
+    assert b"chess:9x6:20" in (tmp_path / "board.pdf").read_bytes()
+    operator.click(wizard.next)
+    wait_for(lambda: wizard.aim.live.frame)
+    operator.click(wizard.next)
+    operator.click(wizard.response.measure)
+    assert "Gamma is about 2.2" in wizard.response.outcome.text()
+    operator.click(wizard.next)
+
+    wait_for(lambda: wizard.poses.seen.text() == "The board is in view.")
+    assert len(wizard.poses.live.picture.dots) == 54
+    first_hint = wizard.poses.hint.text()
+    for _ in range(2):
+        operator.click(wizard.poses.capture)
+    assert wizard.poses.hint.text() != first_hint and not wizard.next.isEnabled()
+    operator.click(wizard.poses.retake)
+    assert listed(wizard) == ["pose_001:  54 corners", "pose_003:  54 corners"]
+    assert (wizard.run.folder / "pose_003" / "capture.toml").is_file()
+
+    operator.close()  # the interruption
+    operator = start(setup)
+    virtual_rig = operator.session.connection.station.virtual_rig
+    virtual_rig.optics = replace(virtual_rig.optics, gamma=2.2)
+    wizard = open_wizard(operator)
+    assert wizard.page is wizard.poses and listed(wizard) == ["pose_001:  54 corners", "pose_003:  54 corners"]
+    operator.click(wizard.poses.capture_all)
+    operator.click(wizard.poses.drop)
+    operator.click(wizard.next)
+    assert wizard.verdict.grade.text() == "Good calibration from 9 poses" and " mm" in wizard.verdict.verdict.text()
+    assert wizard.verdict.plots.count() == 5 and not wizard.verdict.picture.picture.isNull()
+    operator.click(wizard.next)
+    operator.click(wizard.verify.verify)
+    assert wizard.verify.grade.text() == "Passed"
+    operator.click(wizard.next)
+    operator.click(wizard.next)
+
+    assert not wizard.isVisible() and operator.window.status.rig.text().startswith("Calibrated today")
+    assert (operator.project / "rig.html").is_file()
+    assert [path.read_text() for path in operator.project.glob("rig-*.json")] == ["an earlier rig"]
+    virtual_rig = operator.session.connection.station.virtual_rig
+    virtual_rig.optics = replace(virtual_rig.optics, gamma=2.2)
+    operator.scan()
+    assert len(operator.session.connection.setup.projector.response) == 52
+    used = json.loads((operator.document.path / "rig.json").read_text())
+    assert used["calibration"]["simulated"] and operator.document.rig.camera != virtual_rig.rig.camera
+    assert_true_shape(operator.document.cloud.xyz, virtual_rig, within_mm=0.1)
+
+    wizard = open_wizard(operator)
+    assert wizard.page is wizard.board and str(wizard.run.board) == "chess:9x6:20" and not wizard.run.poses
+
+
+def test_an_unusable_pose_is_explained_and_closing_puts_the_scene_back(start):
+    operator = start()
+    virtual_rig = operator.session.connection.station.virtual_rig
+    scene = virtual_rig.scene
+    wizard = open_wizard(operator)
+    go_to_poses(operator, wizard)
+    virtual_rig.scene = wall_scene()
+    wait_for(lambda: wizard.poses.seen.text().startswith("The board is not found."))
+    operator.click(wizard.poses.capture)
+    assert "no board chess:13x10:14 was found" in wizard.banner.text.text() and "unusable" in listed(wizard)[0]
+    first_folder = wizard.run.folder
+    operator.click(wizard.poses.start_over)
+    assert not listed(wizard) and (first_folder / "pose_001").is_dir() and wizard.run.folder != first_folder
+    operator.click(wizard.close_button)
+    assert virtual_rig.scene is scene and operator.session.connection.station.bench.image is None
+
+
+def test_another_programs_poses_are_loaded_and_solved(start, shared):
+    operator = start()
+    wizard = open_wizard(operator)
+    operator.type_in(wizard.board.rows, "9")
+    operator.type_in(wizard.board.pitch, "10")
+    go_to_poses(operator, wizard)
+    operator.click(wizard.poses.load, shared / "captures" / "slstudio" / "calibration", "sequence.toml")
+    assert wizard.poses.count.text() == "6 usable poses"
+    for _ in range(2):
+        operator.click(wizard.next)
+    assert not wizard.verify.verify.isEnabled()
+    operator.click(wizard.next)
+    assert wizard.next.text() == "Save"
+    operator.click(wizard.next)
+    rig = load_rig(operator.project / "rig.json")
+    assert rig.camera.fx == pytest.approx(2181, rel=0.02)  # a plain OpenCV calibration's
+    assert rig.baseline_mm == pytest.approx(np.linalg.norm((-144.4, -37.3, 73.7)), rel=0.03)
+    assert operator.session.connection.setup.rig is None and "simulated" not in rig.calibration

@@ -1,0 +1,116 @@
+"""Every command of the window: its words, its shortcut, its menu, and when it can be used."""
+
+from PySide6.QtGui import QAction, QKeySequence
+from PySide6.QtWidgets import QMainWindow, QMenu
+
+from scanner.reconstruct.options import Filters
+from ui.desktop.state.orbit import STANDARD_VIEWS
+from ui.desktop.state.project import Entry
+from ui.desktop.state.session import Session
+from ui.desktop.widgets import plain_tip
+
+TABS = ("3D", "Maps", "Frames", "Live camera")
+# The text, the shortcut and the tooltip, by the name of the method of `Commands` that does it.
+_ACTIONS = {
+    "open_capture": ("&Open a capture…", "Ctrl+O", "Open a folder of frames, from this scanner or another"),
+    "open_file": ("Open a &cloud or mesh…", "Ctrl+Shift+O", ""),
+    "choose_rig": ("Choose the capture's ca&libration…", "", "A rig.json, or another program's calibration file"),
+    "choose_layout": ("Describe the frames…", "", ""),
+    "choose_project": ("Choose the &project folder…", "", "Where scans are saved"),
+    "show_project": ("Show the project folder", "", ""),
+    "save": ("&Save to the project", "Ctrl+S", "Keep this result, with these filters, in the project"),
+    "export": ("&Export…", "Ctrl+E", "Write what is shown, or the selected scans, for another program"),
+    "rename": ("&Rename…", "F2", ""),
+    "reprocess": ("Reprocess", "Ctrl+R", "Make the selected scans' clouds anew, with the current filters"),
+    "discard": ("Move to the &trash…", "", ""),
+    "quit": ("&Quit", "Ctrl+Q", ""),
+    "scan": ("Scan", "F5", "Capture, reconstruct and save"),
+    "continuous": ("C&ontinuous", "", ""),
+    "cancel": ("Cancel", "Esc", ""),
+    "connect": ("&Connect", "", "Open the projector and the camera"),
+    "disconnect": ("&Disconnect", "", "Darken the projector and release both devices"),
+    "look": ("&Look for devices", "", ""),
+    "simulate": ("Use the si&mulator", "", ""),
+    "load_setup": ("Load a set-&up…", "", ""),
+    "save_setup": ("Sa&ve the set-up…", "", ""),
+    "expert": ("&Expert settings…", "Ctrl+,", ""),
+    "calibrate": ("Cali&brate…", "Ctrl+K", "Calibrate the scanner, step by step"),
+    "use_rig": ("Use a &rig file…", "", ""),
+    "forget_rig": ("Go on without the rig", "", ""),
+    "reset_filters": ("Reset the &filters", "", "Go back to the default filters, and undo any crop"),
+    "compare": ("&Compare with CAD…", "", ""),
+    "align": ("&Align the selected scans", "Ctrl+L", "Find how the selected scans fit together"),
+    "merge": ("Mer&ge", "", "Fuse the aligned scans into one cloud"),
+    "mesh": ("Make a &mesh", "Ctrl+M", "Turn the cloud that is shown into triangles"),
+    "fit": ("&Fit", "F", ""),
+    **{f"view_{name}": (name, str(number), "") for number, name in enumerate(STANDARD_VIEWS, start=1)},
+    **{f"tab_{name}": (name, f"Ctrl+{number}", "") for number, name in enumerate(TABS, start=1)},
+    "list_shown": ("Project &list", "F9", ""),
+    "dark": ("&Dark theme", "Ctrl+D", ""),
+    "help": ("&Quick start", "F1", ""),
+    "show_log": ("Show the &log", "", ""),
+    "about": ("&About fringescan", "", ""),
+}
+_CHECKABLE = ("continuous", "list_shown", "dark")
+_MENUS = {
+    "&File": "open_capture open_file recent choose_rig - choose_project show_project - "
+    "save export rename discard - quit",
+    "&Scanner": "scan continuous cancel - connect disconnect look simulate - load_setup save_setup expert - "
+    "calibrate use_rig",
+    "&Process": "reset_filters reprocess - compare - align merge mesh",
+}
+
+
+def make_actions(window: QMainWindow) -> tuple[dict[str, QAction], QMenu]:
+    """The actions by name, in the window's menus, and the menu for recent files."""
+    actions = {}
+    for name, (text, keys, tip) in _ACTIONS.items():
+        action = actions[name] = QAction(text, window, checkable=name in _CHECKABLE)
+        action.setShortcut(QKeySequence(keys))
+        action.setToolTip(plain_tip(f"{tip} ({keys})" if tip and keys else tip))
+    menus = {title: names.split() for title, names in _MENUS.items()}
+    tabs, views = [f"tab_{name}" for name in TABS], [f"view_{name}" for name in STANDARD_VIEWS]
+    menus |= {"&View": [*tabs, "-", "fit", *views, "-", "list_shown", "dark"], "&Help": ["help", "show_log", "about"]}
+    recent = QMenu("Open rece&nt", window)
+    for title, names in menus.items():
+        menu = QMenu(title, window)
+        window.menuBar().addMenu(menu)
+        for name in names:
+            if name == "-":
+                menu.addSeparator()
+            elif name == "recent":
+                menu.addMenu(recent)
+            else:
+                menu.addAction(actions[name])
+    return actions, recent
+
+
+def update_actions(actions: dict[str, QAction], session: Session, selected: list[Entry]) -> None:
+    document, connection, scanning = session.desk.document, session.connection, session.scanning
+    free = not scanning.running
+    calm = free and session.computing.activity is None  # nothing is reading or writing the project
+    has_points = bool(document and document.points and not document.alignment)
+    placed = [view for view in document.alignment.views if not view.refusal] if document and document.alignment else []
+    possible = {
+        "scan": free or scanning.continuous,
+        "cancel": session.activity is not None,
+        "connect": free and connection.state in ("disconnected", "lost"),
+        "disconnect": free and connection.state in ("connected", "lost"),
+        "simulate": free and not connection.setup.simulated,
+        **dict.fromkeys(("continuous", "look", "load_setup", "expert", "calibrate", "use_rig", "choose_project"), free),
+        "choose_rig": bool(document and document.capture),
+        "save": calm and session.desk.unsaved,
+        "export": has_points or any(entry.folder != (document and document.path) for entry in selected),
+        "rename": calm and len(selected) == 1,
+        "discard": calm and bool(selected),
+        "reprocess": calm and any(entry.kind == "scan" for entry in selected),
+        "reset_filters": session.desk.filters != Filters(),
+        "compare": calm and has_points,
+        "align": calm and sum(entry.kind != "mesh" for entry in selected) > 1,
+        "merge": calm and len(placed) > 1,
+        "mesh": calm and has_points and not (document and document.mesh),
+    }
+    for name, enabled in possible.items():
+        actions[name].setEnabled(enabled)
+    actions["scan"].setText("Scan" if free else "Stop" if scanning.continuous else "Scanning…")
+    actions["connect"].setText("Re&connect" if connection.state == "lost" else "&Connect")

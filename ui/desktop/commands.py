@@ -1,0 +1,243 @@
+"""What the window's actions do: ask the operator what is needed, then hand the work to the session."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import QUrl
+from PySide6.QtGui import QDesktopServices
+from PySide6.QtWidgets import QMessageBox
+
+from scanner import __version__
+from scanner.acquisition.setup import Setup
+from scanner.errors import ScannerError
+from scanner.reconstruct.options import Filters
+from ui.desktop import dialogs
+from ui.desktop.panels.compare import CompareDialog
+from ui.desktop.panels.expert import ExpertDialog
+from ui.desktop.state.paths import meaning_of
+from ui.desktop.state.storing import POINT_KINDS, export_kinds
+
+if TYPE_CHECKING:
+    from ui.desktop.window import MainWindow
+
+_QUICK_START = """1. Press Scan (F5). The simulated scanner needs no hardware.
+2. Drag the cloud to turn it. Point, Distance, Sphere and Plane measure it.
+3. Export (Ctrl+E) writes it for other programs.
+
+With a real scanner, choose its devices, press Connect, and then Calibrate.
+Where points are missing, Maps > Rejected says why.
+For a whole part, select its scans and press Align, Merge and Mesh."""
+
+
+class Commands:
+    """Each action of actions.py calls the method of its name."""
+
+    def __init__(self, window: "MainWindow") -> None:
+        self._window = window
+        self._session = session = window.session
+        self._desk, self._connection, self._project = session.desk, session.connection, session.project
+
+    def _start(self, key: str) -> Path:
+        """Where a dialog opens: the folder last used for that purpose."""
+        return Path(self._session.preferences.text(f"folders/{key}") or self._project.folder)
+
+    def _remembered(self, key: str, path: Path | None) -> Path | None:
+        if path:
+            self._session.preferences.keep(f"folders/{key}", str(path.parent))
+        return path
+
+    def _selected(self, *kinds: str) -> list[Path]:
+        return [entry.folder for entry in self._window.scans.selected if not kinds or entry.kind in kinds]
+
+    def open_path(self, path: Path) -> None:
+        """Whatever was dropped, typed or recently used."""
+        try:
+            meaning, path = meaning_of(path)
+            document = self._desk.document
+            if meaning == "project":
+                self._project.use(path)
+                self._session.notices.tell(f"{path.name} holds scans, so it is now the project folder.")
+            elif meaning == "setup":
+                self._connection.load(path)
+            elif meaning == "description" and self._desk.undescribed:
+                self._desk.open(self._desk.undescribed, layout=str(path))
+            elif meaning == "rig" and document and document.capture:
+                self._desk.use_rig(path)
+            elif meaning in ("rig", "description"):
+                self._session.notices.warn(f"Open a capture first, and then {path.name} for it.", "open_capture")
+            else:
+                self._desk.open(path)
+        except (ScannerError, OSError) as error:
+            self._session.notices.report(error)
+
+    def open_capture(self) -> None:
+        if path := self._remembered("open", dialogs.folder(self._window, "Open a capture", self._start("open"))):
+            self.open_path(path)
+
+    def open_file(self) -> None:
+        path = dialogs.file_to_open(self._window, "Open a cloud or mesh", self._start("open"), dialogs.CLOUD_FILES)
+        if self._remembered("open", path) and path:
+            self.open_path(path)
+
+    def choose_rig(self) -> None:
+        document = self._desk.document
+        start = document.path.parent if document and document.path else self._start("rig")
+        if path := dialogs.file_to_open(self._window, "The capture's calibration file", start, dialogs.RIG_FILES):
+            self._desk.use_rig(path)
+
+    def choose_layout(self) -> None:
+        folder = self._desk.undescribed
+        if folder and (description := dialogs.description_of(self._window, folder)):
+            self._desk.open(folder, layout=description)
+
+    def choose_project(self) -> None:
+        if folder := dialogs.folder(self._window, "Choose the project folder", self._project.folder):
+            self._project.use(folder)
+            self._session.notices.clear()
+            document = self._desk.document
+            if document and not document.path and self._desk.unsaved:
+                self._desk.save()
+
+    def show_project(self) -> None:
+        self._show(self._project.folder)
+
+    def show_log(self) -> None:
+        self._show(self._session.preferences.log_path)
+
+    def _show(self, path: Path) -> None:
+        if not path.exists():
+            self._session.notices.tell(f"Nothing has been written to {path} yet.")
+        elif not QDesktopServices.openUrl(QUrl.fromLocalFile(path)):
+            self._session.notices.warn(f"No program here opens {path}. Open it by hand.")
+
+    def save(self) -> None:
+        self._desk.save()
+
+    def export(self) -> None:
+        document, folders = self._desk.document, self._selected()
+        if folders and folders != [document and document.path]:
+            kinds = {name: suffix for suffix, name in POINT_KINDS.items()}
+            kind = dialogs.one_of(self._window, "Export", f"Write the {len(folders)} selected as:", list(kinds))
+            target = dialogs.folder(self._window, "Export into", self._start("export")) if kind else None
+            if kind and target and self._may_replace([target / f"{one.name}{kinds[kind]}" for one in folders]):
+                self._desk.export_all(folders, target, kinds[kind])
+        elif document:
+            kinds = export_kinds(document)
+            stem = document.path.stem if document.path and document.path.is_file() else document.name
+            start = self._start("export") / f"{stem}{next(iter(kinds))}"
+            if path := self._remembered("export", dialogs.file_to_save(self._window, "Export", start, kinds)):
+                self._desk.export(path)
+
+    def _may_replace(self, paths: list[Path]) -> bool:
+        taken = [path.name for path in paths if path.exists()]
+        return not taken or dialogs.confirm(self._window, f"Replace {', '.join(taken[:5])} in that folder?", "Replace")
+
+    def rename(self) -> None:
+        (folder,) = self._selected()
+        if (name := dialogs.text(self._window, "Rename", "New name:", folder.name)) is not None:
+            self._project.rename(folder, name)
+
+    def discard(self) -> None:
+        folders = self._selected()
+        what = folders[0].name if len(folders) == 1 else f"these {len(folders)} entries"
+        if dialogs.confirm(self._window, f"Move {what} to the trash, with all frames?", "Move to the trash"):
+            for folder in folders:
+                self._project.discard(folder)
+
+    def reprocess(self) -> None:
+        self._desk.reprocess(self._selected("scan"), self._connection.rig)
+
+    def quit(self) -> None:
+        self._window.close()
+
+    def scan(self) -> None:
+        scanning = self._session.scanning
+        if scanning.running:
+            scanning.stop()
+        else:
+            scanning.scan()
+
+    def continuous(self) -> None:
+        self._session.scanning.continuous = self._window.named_actions["continuous"].isChecked()
+
+    def cancel(self) -> None:
+        self._session.cancel()
+
+    def connect(self) -> None:
+        self._connection.connect_devices()
+
+    def disconnect(self) -> None:
+        self._connection.disconnect_devices()
+
+    def look(self) -> None:
+        self._connection.look_for_devices()
+
+    def simulate(self) -> None:
+        self._session.notices.clear()
+        self._connection.use(self._connection.last_chosen(simulated=True) or Setup(), connect=True)
+
+    def load_setup(self) -> None:
+        path = dialogs.file_to_open(self._window, "Load a set-up", self._start("setup"), dialogs.SETUP_FILES)
+        if self._remembered("setup", path) and path:
+            self._session.notices.clear()
+            self._connection.load(path)
+
+    def save_setup(self) -> None:
+        start = Path(self._session.preferences.text("setup_file") or self._start("setup") / "setup.toml")
+        if path := dialogs.file_to_save(self._window, "Save the set-up", start, {".toml": "Set-up files"}):
+            self._connection.save(path)
+
+    def expert(self) -> None:
+        dialog = ExpertDialog(self._connection.setup, self._window)
+        if dialog.exec():
+            self._connection.use(dialog.setup, connect=self._connection.connected)
+        dialog.deleteLater()
+
+    def calibrate(self) -> None:
+        self._window.open_wizard()
+
+    def use_rig(self) -> None:
+        path = dialogs.file_to_open(self._window, "This scanner's calibration", self._start("rig"), dialogs.RIG_FILES)
+        if self._remembered("rig", path):
+            self._session.notices.clear()
+            self._connection.use(self._connection.setup.changed(rig=path), connect=True)
+
+    def forget_rig(self) -> None:
+        self._connection.use(self._connection.setup.changed(rig=None), connect=True)
+
+    def reset_filters(self) -> None:
+        self._desk.set_filters(Filters())
+
+    def compare(self) -> None:
+        path = dialogs.file_to_open(self._window, "The CAD model", self._start("cad"), dialogs.MESH_FILES)
+        if self._remembered("cad", path) and path:
+            dialog = CompareDialog(path, self._window)
+            if dialog.exec():
+                self._desk.compare(path, dialog.tolerance.value(), dialog.align.isChecked())
+            dialog.deleteLater()
+
+    def align(self) -> None:
+        self._session.assembly.align(self._selected("scan", "cloud"))
+
+    def merge(self) -> None:
+        self._session.assembly.merge()
+
+    def mesh(self) -> None:
+        self._session.assembly.mesh()
+
+    def fit(self) -> None:
+        self._window.fit_view()
+
+    def list_shown(self) -> None:
+        self._window.left.setVisible(self._window.named_actions["list_shown"].isChecked())
+
+    def dark(self) -> None:
+        self._window.use_theme("dark" if self._window.named_actions["dark"].isChecked() else "light")
+
+    def help(self) -> None:
+        QMessageBox.about(self._window, "Quick start", _QUICK_START)
+
+    def about(self) -> None:
+        log = self._session.preferences.log_path
+        text = f"fringescan {__version__}\nAn open structured-light 3D scanner.\n\nThe log is {log}."
+        QMessageBox.about(self._window, "About fringescan", text)

@@ -1,0 +1,137 @@
+"""Chooses the DMD, the projector and the camera, and connects them."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from PySide6.QtGui import QAction
+from PySide6.QtWidgets import QMenu, QWidget
+
+from scanner.acquisition.setup import Setup
+from scanner.devices.dmd import catalogue, find_dmd
+from scanner.errors import InputError
+from ui.desktop import dialogs
+from ui.desktop.state.session import Session
+from ui.desktop.widgets import ActionButton, Choice, Number, button, column, form, row
+
+Keys = dict[str, Any]  # of one table of the set-up
+_PROJECTORS = {
+    "virtual": "Simulated",
+    "dlpc900-emulator": "Simulated DLPC900",
+    "dlpc900": "DLPC900 on USB",
+    "video": "Video (a second screen)",
+}
+_CAMERAS = {"virtual": "Simulated", "genicam": "GenICam camera", "webcam": "Webcam"}
+_SIMULATED = ("virtual", "dlpc900-emulator")
+_NO_TURNTABLE = -1
+
+
+def with_dmd(setup: Setup, name: str) -> Setup:
+    """A calibration and a measured response belong to the devices that they were made with, so they go."""
+    dmd, driver = find_dmd(name), setup.projector.driver
+    if dmd.name == setup.projector.dmd:
+        return setup
+    if dmd.controller != "DLPC900":
+        driver = "virtual" if setup.simulated else "video"
+    projector = {"dmd": dmd.name, "driver": driver, "response": None}
+    return setup.changed(rig=None, projector=projector, trigger={"mode": None})
+
+
+def with_device(setup: Setup, table: str, keys: Keys, earlier: Setup | None) -> Setup:
+    """Both devices are simulated or both are real. `earlier` is the last set-up of the kind now chosen."""
+    simulated = keys["driver"] in _SIMULATED
+    if simulated != setup.simulated:
+        projector = "dlpc900" if find_dmd(setup.projector.dmd).controller == "DLPC900" else "video"
+        setup = earlier or Setup().changed(
+            projector={"dmd": setup.projector.dmd, "driver": "virtual" if simulated else projector},
+            camera={"driver": "virtual" if simulated else "genicam"},
+            exposure={"automatic": not simulated},
+        )
+    present = getattr(setup, table)
+    changes: Keys = {table: keys}
+    if keys["driver"] != present.driver:
+        changes["trigger"] = {"mode": None}
+    if table == "camera" and any(getattr(present, key) not in (None, value) for key, value in keys.items()):
+        changes["rig"] = None
+    return setup.changed(**changes)
+
+
+class DevicesPanel(QWidget):
+    def __init__(self, session: Session, actions: Mapping[str, QAction]) -> None:
+        super().__init__()
+        self._session, self._connection = session, session.connection
+        self.dmd = Choice(tip="The mirror array in the projector, or the size of any video projector")
+        self.projector = Choice(tip="How patterns reach the projector")
+        self.camera = Choice(tip="Use Set-up > Look for devices to list cameras by name.")
+        self.turn = Number(_NO_TURNTABLE, 360, 0, "°", "Turn the simulated parts, to try merging views.", "None")
+        self.turn.setSingleStep(15)
+        self.turn.setValue(_NO_TURNTABLE)
+        self._form = form(
+            ("DMD", self.dmd), ("Projector", self.projector), ("Camera", self.camera), ("Turntable", self.turn)
+        )
+        self.connect_button = ActionButton(actions["connect"])
+        self.disconnect_button = ActionButton(actions["disconnect"])
+        self.calibrate = ActionButton(actions["calibrate"])
+        more, menu = button("More", tip="Load or save the set-up, and expert settings", role="menu"), QMenu(self)
+        menu.addActions([actions[name] for name in ("load_setup", "save_setup", "look", "use_rig", "expert")])
+        more.setMenu(menu)
+        buttons = row(self.connect_button, self.disconnect_button, self.calibrate, more, spacing=4)
+        self.setLayout(column(self._form, buttons))
+        self.dmd.activated.connect(self._dmd_chosen)
+        self.projector.activated.connect(lambda: self._device_chosen("projector", self.projector.value))
+        self.camera.activated.connect(lambda: self._device_chosen("camera", self.camera.value))
+        self.turn.valueChanged.connect(self._turned)
+        self._connection.changed.connect(self._show)
+        self._connection.found.connect(self._show)
+        self._show()
+
+    def _show(self) -> None:
+        setup, inventory = self._connection.setup, self._connection.inventory
+        names = dict.fromkeys([*catalogue(), setup.projector.dmd])
+        self.dmd.offer([*((name, name) for name in names), ("Other size…", None)], setup.projector.dmd)
+        has_dlpc900 = find_dmd(setup.projector.dmd).controller == "DLPC900"
+        projectors: list[tuple[str, Keys]] = [
+            (text, {"driver": driver}) for driver, text in _PROJECTORS.items() if has_dlpc900 or "dlpc" not in driver
+        ]
+        cameras: list[tuple[str, Keys]] = [(text, {"driver": driver}) for driver, text in _CAMERAS.items()]
+        if inventory:
+            for screen in inventory.screens:
+                text = f"Screen {screen.name}, {screen.width} × {screen.height}"
+                projectors.append((text, {"driver": "video", "screen": screen.name}))
+            for found in inventory.cameras:
+                cameras.append((found.name, {"driver": "genicam", "producer": found.producer, "serial": found.serial}))
+            cameras += [(name, {"driver": "webcam", "index": index}) for index, name in inventory.webcams.items()]
+        for choice, options, table in (
+            (self.projector, projectors, setup.projector),
+            (self.camera, cameras, setup.camera),
+        ):
+            fitting = [keys for _, keys in options if all(getattr(table, key) == keys[key] for key in keys)]
+            choice.offer(options, fitting[-1])
+        self._form.setRowVisible(self.turn, setup.simulated)
+        self.connect_button.setVisible(not self._connection.connected)
+        self.disconnect_button.setVisible(self._connection.connected)
+
+    def _dmd_chosen(self) -> None:
+        name = self.dmd.value or dialogs.text(self, "Video projector", "Its size in pixels:", "1920x1080")
+        self._use(lambda: with_dmd(self._connection.setup, name) if name else self._connection.setup)
+
+    def _device_chosen(self, table: str, keys: Keys) -> None:
+        earlier = self._connection.last_chosen(keys["driver"] in _SIMULATED)
+        self._use(lambda: with_device(self._connection.setup, table, keys, earlier))
+
+    def _use(self, changed: Callable[[], Setup]) -> None:
+        before = self._connection.setup
+        try:
+            setup = changed()
+        except InputError as error:
+            self._session.notices.report(error)
+            setup = before
+        self._connection.use(setup)
+        if before.rig and not setup.rig and before.simulated == setup.simulated:
+            self._session.notices.warn(
+                f"{before.rig.name} was made with the earlier devices, so it is no longer in use.",
+                "calibrate",
+                "use_rig",
+            )
+
+    def _turned(self, angle_deg: float) -> None:
+        self._session.scanning.turn_deg = None if angle_deg == _NO_TURNTABLE else angle_deg

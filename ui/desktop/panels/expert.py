@@ -1,0 +1,108 @@
+"""Every setting of the set-up file, laid out from its description so that none can be missing here."""
+
+import re
+from enum import Enum
+from pathlib import Path
+from typing import Any, Literal, get_args, get_origin
+
+from pydantic.fields import FieldInfo
+from PySide6.QtWidgets import QCheckBox, QDialog, QLineEdit, QTabWidget, QWidget
+
+from scanner.acquisition.setup import Setup
+from scanner.errors import InputError
+from ui.desktop import dialogs
+from ui.desktop.widgets import STRETCH, Choice, button, column, form, holding, label, row
+
+_TABLES = {
+    "camera": "Camera",
+    "trigger": "Trigger",
+    "projector": "Projector",
+    "dlpc900": "DLPC900",
+    "exposure": "Exposure",
+}
+_SET_ELSEWHERE = ("driver", "dmd", "response", "times_ms", "automatic")
+_FILES = {"producer": "GenTL producers (*.cti)", "manifest": "Manifests (*.toml *.json)"}
+_LISTS = {"size": "width, height", "region": "x, y, width, height", "led_pwm": "red, green, blue"}
+_UNITS = {"ms": "ms", "us": "µs", "s": "s", "hz": "Hz", "db": "dB"}
+_NAMES = {"index": "Webcam number", "leds": "LEDs", "led_pwm": "LED PWM", "budget_s": "Longest scan, s"}
+
+
+def _title(key: str) -> str:
+    *words, last = key.split("_")
+    plain = f"{' '.join(words)}, {_UNITS[last]}" if last in _UNITS else " ".join([*words, last])
+    return _NAMES.get(key) or plain[0].upper() + plain[1:]
+
+
+def _options(annotation: Any) -> list[Any]:
+    """The values of a Literal or an Enum, wherever it stands in the annotation."""
+    if get_origin(annotation) is Literal:
+        return list(get_args(annotation))
+    if isinstance(annotation, type) and issubclass(annotation, Enum):
+        return list(annotation)
+    return [option for inner in get_args(annotation) for option in _options(inner)]
+
+
+def _editor(key: str, field: FieldInfo, value: Any) -> QWidget:
+    if isinstance(value, bool):
+        box = QCheckBox()
+        box.setChecked(value)
+        return box
+    if options := _options(field.annotation):
+        unset = [("default", None)] if field.default is None else []
+        choice = Choice([*unset, *((str(option), option) for option in options)])
+        choice.choose(value)
+        return choice
+    text = "" if value is None else ", ".join(map(str, value)) if isinstance(value, tuple) else str(value)
+    return QLineEdit(text, placeholderText=_LISTS.get(key, "default"))
+
+
+class ExpertDialog(QDialog):
+    def __init__(self, setup: Setup, parent: QWidget) -> None:
+        super().__init__(parent)
+        self.setWindowTitle("Expert settings")
+        self.setup = setup
+        self.editors: dict[tuple[str, str], QWidget] = {}
+        tabs = QTabWidget()
+        for table, title in _TABLES.items():
+            section, rows = getattr(setup, table), []
+            for key, field in type(section).model_fields.items():
+                if key not in _SET_ELSEWHERE:
+                    editor = self.editors[table, key] = _editor(key, field, getattr(section, key))
+                    editor.setToolTip(f"{table}.{key} in the set-up file")
+                    rows.append((_title(key), self._with_browse(editor, key) if key in _FILES else editor))
+            tabs.addTab(holding(column(form(*rows), STRETCH, margin=12)), title)
+        self.problem = label(role="error", wrap=True)
+        self.ok = button("OK", self._finish, role="primary")
+        self.ok.setDefault(True)
+        self.setLayout(column(tabs, self.problem, row(STRETCH, button("Cancel", self.reject), self.ok), margin=12))
+        self.setMinimumWidth(520)
+
+    def _with_browse(self, editor: QWidget, key: str) -> QWidget:
+        def browse() -> None:
+            assert isinstance(editor, QLineEdit)
+            if path := dialogs.file_to_open(self, _title(key), Path(editor.text()).parent, _FILES[key]):
+                editor.setText(str(path))
+
+        return holding(row(editor, button("Browse…", browse)))
+
+    def _value(self, table: str, key: str) -> Any:
+        editor = self.editors[table, key]
+        if isinstance(editor, QCheckBox):
+            return editor.isChecked()
+        if isinstance(editor, Choice):
+            return editor.value
+        assert isinstance(editor, QLineEdit)
+        if not (text := editor.text().strip()):
+            return type(getattr(self.setup, table)).model_fields[key].default
+        return re.split(r"[\s,;x×]+", text) if key in _LISTS else text
+
+    def _finish(self) -> None:
+        changes: dict[str, dict[str, Any]] = {table: {} for table in _TABLES}
+        for table, key in self.editors:
+            changes[table][key] = self._value(table, key)
+        try:
+            self.setup = self.setup.changed(**changes)
+        except InputError as error:
+            self.problem.setText(str(error))
+        else:
+            self.accept()

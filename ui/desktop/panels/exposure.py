@@ -1,0 +1,80 @@
+"""Automatic, manual or HDR exposure."""
+
+import math
+import re
+from typing import cast
+
+from PySide6.QtWidgets import QLabel, QLineEdit, QWidget
+
+from scanner.errors import InputError
+from ui.desktop.state.session import Session
+from ui.desktop.widgets import Choice, Number, button, form, holding, quietly, row
+
+_HDR_RATIO = 4.0
+
+
+class ExposurePanel(QWidget):
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._session = session
+        self.mode = Choice(
+            (("Automatic", "automatic"), ("Manual", "manual"), ("HDR", "hdr")),
+            "Automatic measures the scene before each scan. HDR repeats the patterns at several exposures, "
+            "for parts that are both dark and shiny.",
+        )
+        self.time = Number(0.001, 60_000, 3, " ms", "How long each pattern is photographed")
+        self.times = QLineEdit(placeholderText="5, 40, 300")
+        self.times.setToolTip("Exposures in ms, between commas")
+        self.times.setMinimumWidth(64)
+        self.measure = button("Find", self._find, "Measure the scene now, and fill in the best exposure.")
+        self._values = holding(row(self.time, self.times, self.measure))
+        self.time.setSizePolicy(self.times.sizePolicy())
+        rows = form(("Exposure", self.mode), ("Time", self._values))
+        self._name = cast(QLabel, rows.labelForField(self._values))
+        self.setLayout(rows)
+        self.mode.activated.connect(self._mode_chosen)
+        self.time.valueChanged.connect(lambda value: self._change(self.mode.value == "automatic", (value,)))
+        self.times.editingFinished.connect(self._times_typed)
+        session.connection.changed.connect(self._show)
+        self._show()
+
+    def _show(self) -> None:
+        connection = self._session.connection
+        exposure = connection.setup.exposure
+        mode = "automatic" if exposure.automatic else "hdr" if len(exposure.times_ms) > 1 else "manual"
+        with quietly(self.mode, self.time, self.times):
+            self.mode.choose(mode)
+            self.time.setValue(exposure.times_ms[0])
+            self.times.setText(", ".join(f"{time_ms:.4g}" for time_ms in exposure.times_ms))
+        self._name.setText({"automatic": "Live view", "manual": "Time", "hdr": "Times, ms"}[mode])
+        self.time.setVisible(mode != "hdr")
+        self.times.setVisible(mode == "hdr")
+        self.measure.setEnabled(connection.connected)
+
+    def _change(self, automatic: bool, times_ms: tuple[float, ...]) -> None:
+        self._session.connection.change(exposure={"automatic": automatic, "times_ms": times_ms})
+
+    def _mode_chosen(self) -> None:
+        times_ms = self._session.connection.setup.exposure.times_ms
+        if self.mode.value == "manual":
+            times_ms = times_ms[:1]
+        elif self.mode.value == "hdr" and len(times_ms) == 1:
+            times_ms = (times_ms[0], _HDR_RATIO * times_ms[0])
+        self._change(self.mode.value == "automatic", times_ms)
+
+    def _times_typed(self) -> None:
+        if not self.times.isModified():
+            return
+        typed = self.times.text()
+        try:
+            times_ms = sorted({float(word) for word in re.split(r"[\s,;]+", typed.replace("ms", " ")) if word})
+        except ValueError:
+            times_ms = []
+        if times_ms and all(0 < time_ms < math.inf for time_ms in times_ms):
+            self._change(False, tuple(times_ms))
+        else:
+            self._show()
+            self._session.notices.report(InputError(f"{typed!r} is no list of times. Type ms, such as 5, 40, 300."))
+
+    def _find(self) -> None:
+        self._session.scanning.find_exposures(most=4 if self.mode.value == "hdr" else 1)

@@ -1,0 +1,163 @@
+"""From several scans to one mesh: align, merge, mesh."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from PySide6.QtCore import QObject
+
+from scanner.cloud import PointSet
+from scanner.errors import ScannerError
+from scanner.progress import Progress, silent
+from ui.desktop.jobs import Lane
+from ui.desktop.state.desk import Desk
+from ui.desktop.state.document import Document, opened, with_mesh, with_points
+from ui.desktop.state.notices import Notices
+from ui.desktop.state.project import CLOUD_NAME, Project, load_notes
+from ui.desktop.state.storing import store
+
+if TYPE_CHECKING:
+    from scanner.assembly.alignment import Alignment
+
+_MOST_POINTS_SHOWN = 5_000_000  # of all aligned views together; merging uses every point
+
+
+@dataclass(frozen=True)
+class Options:
+    remove_table: bool = False
+    turntable: Path | None = None  # the file of its axis
+    step_deg: float = 45.0
+    watertight: bool = False
+    max_triangles: int | None = None
+
+
+class Assembly(QObject):
+    def __init__(self, lane: Lane, desk: Desk, project: Project, notices: Notices, parent: QObject) -> None:
+        super().__init__(parent)
+        self._lane, self._desk, self._project, self._notices = lane, desk, project, notices
+        self.options = Options()
+
+    def align(self, folders: list[Path]) -> None:
+        """In the order in which they were taken."""
+
+        def done(document: Document) -> None:
+            assert document.alignment
+            self._desk.show_result(document)
+            if refused := document.alignment.refused:
+                self._notices.warn(" ".join(["Not aligned:", *(view.describe() for view in refused)]))
+            else:
+                self._notices.tell(f"All {len(folders)} scans fit. Look them over, then merge.", "merge")
+
+        self._notices.clear()
+        self._lane.start("Aligning", partial(_aligned, folders, self.options), done, key="open")
+
+    def merge(self) -> None:
+        """Views that were not aligned are left out, and named."""
+        views = self._desk.document
+        assert views and views.alignment
+        alignment = views.alignment
+
+        def work(progress: Progress) -> Document:
+            from scanner.assembly.fusion import fuse
+
+            points = fuse(alignment, skip_refused=True, progress=progress)
+            left_out = tuple(f"{view.name} is left out, since it was not aligned." for view in alignment.refused)
+            return with_points(Document("Merged", None, views.simulated, warnings=left_out, uncropped=points), points)
+
+        self._make("Merging", work, "mesh", alignment)
+
+    def mesh(self) -> None:
+        source, options = self._desk.document, self.options
+        assert source and source.points
+        points = source.points
+
+        def work(progress: Progress) -> Document:
+            from scanner.assembly.meshing import build_mesh
+
+            mesh = build_mesh(points, options.watertight, options.max_triangles, progress=progress)
+            return with_mesh(Document("Mesh", simulated=source.simulated), mesh)
+
+        self._make("Meshing", work, "export")
+
+    def _make(
+        self, title: str, make: Callable[[Progress], Document], next_step: str, poses: "Alignment | None" = None
+    ) -> None:
+        project = self._project.folder
+
+        def work(progress: Progress) -> tuple[Document, ScannerError | None]:
+            from scanner.assembly.stored import save_poses
+
+            document = make(progress)
+            progress("Saving", 0, 0)
+            try:
+                document = store(document, project, silent, document.name.lower())
+                if poses and document.path:
+                    save_poses(document.path / "poses.json", poses)
+            except ScannerError as error:
+                return document, error
+            return document, None
+
+        def done(outcome: tuple[Document, ScannerError | None]) -> None:
+            document, failure = outcome
+            self._desk.show_result(document)
+            self._project.refresh()
+            if failure:
+                self._notices.report(ScannerError(f"The result is not saved. {failure}"), "choose_project", "export")
+            elif not document.warnings:
+                self._notices.tell(f"Saved in the project as {document.name}.", next_step)
+
+        self._notices.clear()
+        self._lane.start(title, work, done)
+
+
+def _aligned(folders: list[Path], options: Options, progress: Progress) -> Document:
+    from scanner.assembly.alignment import align
+    from scanner.assembly.stored import load_turntable
+
+    guesses = None
+    if options.turntable:
+        guesses = load_turntable(options.turntable).poses([options.step_deg * view for view in range(len(folders))])
+    clouds = []
+    for done, folder in enumerate(folders):
+        progress("Reading scans", done, len(folders))
+        clouds.append(_points_of(folder, options, progress))
+    alignment = align(clouds, [folder.name for folder in folders], guesses, progress=progress)
+    progress("Shading", 0, 0)
+    step = -(-sum(map(len, clouds)) // _MOST_POINTS_SHOWN)
+    xyz, normals, numbers = [], [], []
+    for number, (cloud, view) in enumerate(zip(clouds, alignment.views, strict=True)):
+        if pose := view.first_from_view:
+            surface = alignment.surfaces[number]
+            kept = np.flatnonzero(surface.owner >= 0)[::step]
+            xyz.append(pose.apply(cloud.xyz[kept]).astype(np.float32))
+            normals.append((surface.normal @ pose.rotation.T).astype(np.float32)[surface.owner[kept]])
+            numbers.append(np.full(len(kept), number, np.uint16))
+    if not xyz:
+        raise ScannerError(" ".join(["No scan could be aligned.", *(view.describe() for view in alignment.views)]))
+    simulated = any(_is_simulated(folder) for folder in folders)
+    document = Document("Aligned scans", None, simulated, alignment=alignment, view_of_point=np.concatenate(numbers))
+    return with_points(document, PointSet(np.concatenate(xyz), normal=np.concatenate(normals)))
+
+
+def _points_of(folder: Path, options: Options, progress: Progress) -> PointSet:
+    from scanner.assembly.table import remove_table
+    from scanner.files.clouds import load_points
+
+    if (folder / CLOUD_NAME).is_file():
+        points = load_points(folder)
+    else:
+        document = opened(folder, None, None, progress)
+        if not document.points:
+            raise ScannerError(f"{folder.name} has no cloud. {document.why_empty}")
+        points = document.points
+    return remove_table(points, progress) if options.remove_table else points
+
+
+def _is_simulated(folder: Path) -> bool:
+    try:
+        return load_notes(folder).simulated
+    except ScannerError:
+        return False

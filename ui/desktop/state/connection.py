@@ -1,0 +1,195 @@
+"""The set-up and its devices. The station itself is touched only on the devices' lane."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from PySide6.QtCore import QObject, Signal
+
+from scanner.acquisition.setup import Setup, load_setup, save_setup
+from scanner.devices.protocols import CameraInfo
+from scanner.errors import DeviceError, InputError, ScannerError
+from scanner.geometry.rig import Rig
+from scanner.progress import Progress
+from ui.desktop.jobs import Lane
+from ui.desktop.state.notices import Notices
+from ui.desktop.state.preferences import Preferences
+
+if TYPE_CHECKING:
+    from scanner.acquisition.inventory import Inventory
+    from scanner.acquisition.station import Station
+
+Result = TypeVar("Result")
+
+
+class Connection(QObject):
+    changed = Signal()
+    found = Signal()  # the inventory is new
+
+    def __init__(self, setup: Setup | None, lane: Lane, notices: Notices, preferences: Preferences, parent: QObject):
+        super().__init__(parent)
+        self.lane, self._notices, self._preferences = lane, notices, preferences
+        self.setup = setup or self._last_setup()
+        self.state = "disconnected"  # or "connecting", "connected", "lost"
+        self.fault = ""  # why it was lost
+        self.camera: CameraInfo | None = None
+        self.rig: Rig | None = None
+        self.rig_text = ""
+        self.inventory: Inventory | None = None
+        self.station: Station | None = None
+        self._chosen_before: dict[bool, Setup] = {}  # by whether it is simulated
+
+    @property
+    def connected(self) -> bool:
+        return self.state == "connected"
+
+    def _last_setup(self) -> Setup:
+        path = self._preferences.setup_path
+        try:
+            return load_setup(path) if path.exists() else Setup()
+        except InputError as error:
+            self._notices.warn(f"The last set-up cannot be read, so the simulated scanner is used. {error}")
+            return Setup()
+
+    def use(self, setup: Setup, connect: bool = False) -> None:
+        """Other devices end the connection. Simulated ones connect again at once, since that disturbs nothing."""
+        before, self.setup = self.setup, setup
+        self._chosen_before[before.simulated] = before
+        with suppress(ScannerError):  # the choice still holds for this run
+            save_setup(self._preferences.setup_path, setup)
+        if before.model_copy(update={"exposure": setup.exposure}) == setup and not connect:
+            self.lane.start("", lambda _: self._adopt(setup))
+            self.changed.emit()
+        elif connect or setup.simulated:
+            self.connect_devices()
+        else:
+            self.disconnect_devices()
+
+    def change(self, **changes: Any) -> None:
+        try:
+            self.use(self.setup.changed(**changes))
+        except InputError as error:
+            self._notices.report(error)
+            self.changed.emit()
+
+    def last_chosen(self, simulated: bool) -> Setup | None:
+        """So that a look at the simulated scanner does not lose the real one's settings."""
+        return self.setup if self.setup.simulated == simulated else self._chosen_before.get(simulated)
+
+    def load(self, path: Path) -> None:
+        self.use(load_setup(path), connect=True)
+        self._preferences.add_recent(path)
+        self._preferences.keep("setup_file", str(path.absolute()))
+
+    def save(self, path: Path) -> None:
+        save_setup(path, self.setup)
+        self._preferences.add_recent(path)
+        self._preferences.keep("setup_file", str(path.absolute()))
+        self._notices.tell(f"Saved the set-up as {path}.")
+
+    def connect_devices(self) -> None:
+        setup = self.setup
+
+        def work(progress: Progress) -> tuple[CameraInfo, Rig | None, str]:
+            station = self._open(setup)
+            return station.camera_info, station.rig, _describe_rig(station)
+
+        def done(found: tuple[CameraInfo, Rig | None, str]) -> None:
+            self.camera, self.rig, self.rig_text = found
+            self._set_state("connected")
+
+        def failed(error: Exception) -> None:
+            self._set_state("disconnected")
+            about_the_rig = isinstance(error, InputError) and setup.rig and "`rig`" in str(error)
+            self._notices.report(error, "forget_rig" if about_the_rig else "connect", "simulate")
+
+        if self._notices.current and {"connect", "forget_rig"} & set(self._notices.current.offers):
+            self._notices.clear()
+        self._set_state("connecting")
+        self.lane.start("Connecting", work, done, failed, key="connection")
+
+    def disconnect_devices(self) -> None:
+        self._set_state("disconnected")
+        self.lane.start("", lambda _: self._release(), key="connection")
+
+    def close(self) -> None:
+        self.lane.close(self._release)
+
+    def look_for_devices(self) -> None:
+        producer = self.setup.camera.producer
+
+        def work(progress: Progress) -> "Inventory":
+            from scanner.acquisition.inventory import take_inventory
+
+            return take_inventory([producer] if producer else None, progress)
+
+        def done(inventory: "Inventory") -> None:
+            self.inventory = inventory
+            self.found.emit()
+            counts = {kind: len(getattr(inventory, kind)) for kind in ("boards", "screens", "cameras", "webcams")}
+            found = ", ".join(f"{count} {kind[:-1] if count == 1 else kind}" for kind, count in counts.items())
+            problems = [board.problem for board in inventory.boards if board.problem]
+            problems += [problem for kind in ("boards", "cameras") for problem in inventory.problems[kind]]
+            (self._notices.warn if problems else self._notices.tell)(" ".join([f"Found {found}.", *problems]))
+
+        if not self.setup.simulated:
+            self.disconnect_devices()  # a device that is open cannot be asked who it is
+        self.lane.start("Looking for devices", work, done)
+
+    def run(
+        self,
+        title: str,
+        work: Callable[["Station", Progress], Result],
+        done: Callable[[Result], object] | None = None,
+        failed: Callable[[Exception], object] | None = None,
+        key: str | None = None,
+    ) -> None:
+        """Work with the devices. After a device's fault, they must be connected again."""
+
+        def with_station(progress: Progress) -> Result:
+            if not self.station:
+                raise DeviceError("The scanner is not connected. Connect it first.")
+            return work(self.station, progress)
+
+        def ended(error: Exception) -> None:
+            if not isinstance(error, DeviceError):
+                self._notices.report(error)
+            elif self.connected:  # or else the operator has been told why not
+                self.fault = str(error)
+                self._set_state("lost")
+                self._notices.report(error, "connect")
+            if failed:
+                failed(error)
+
+        self.lane.start(title, with_station, done, ended, key)
+
+    def _set_state(self, state: str) -> None:
+        self.state = state
+        if state != "lost":
+            self.fault, self.camera, self.rig = ("", self.camera, self.rig) if self.connected else ("", None, None)
+        self.changed.emit()
+
+    def _open(self, setup: Setup) -> "Station":
+        from scanner.acquisition.station import open_station
+
+        self._release()
+        self.station = open_station(setup)
+        return self.station
+
+    def _adopt(self, setup: Setup) -> None:
+        if self.station:
+            self.station.setup = setup
+
+    def _release(self) -> None:
+        station, self.station = self.station, None
+        if station:
+            station.close()
+
+
+def _describe_rig(station: "Station") -> str:
+    from calibration.record import describe_rig
+
+    if not station.rig:
+        return "Not calibrated"
+    return describe_rig(station.rig) if station.setup.rig else "The simulator's exact rig"

@@ -1,0 +1,127 @@
+"""The live camera, with what is needed to aim, focus and expose. It runs only while it is in sight."""
+
+import numpy as np
+from PySide6.QtCore import QRectF, Signal
+from PySide6.QtGui import QColor, QHideEvent, QPainter, QPaintEvent, QShowEvent
+from PySide6.QtWidgets import QProgressBar, QWidget
+
+from calibration.boards.board import Board
+from scanner.arrays import Array
+from ui.desktop.pictures import SATURATED
+from ui.desktop.state.live import LiveFrame
+from ui.desktop.state.session import Session
+from ui.desktop.theme import theme
+from ui.desktop.views.picture_view import PictureView
+from ui.desktop.views.stepper import Stepper
+from ui.desktop.widgets import STRETCH, Choice, Line, button, column, holding, label, row, set_role
+
+_PATTERNS = (
+    ("White", "white"),
+    ("Aiming cross", "aiming"),
+    ("Focus chequer", "focus"),
+    ("Black", "black"),
+    ("Scan patterns", None),
+)
+
+
+class Histogram(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.shares: Array = np.zeros(1)
+        self.setFixedSize(192, 48)
+        self.setToolTip("How many pixels have each level, from black to saturated")
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        with QPainter(self) as painter:
+            painter.fillRect(self.rect(), QColor(theme().canvas))
+            width = self.width() / len(self.shares)
+            heights = np.sqrt(self.shares / max(self.shares.max(), 1e-9)) * (self.height() - 2)
+            for number, height in enumerate(heights.tolist()):
+                colour = QColor(*SATURATED) if number == len(heights) - 1 else QColor(theme().muted)
+                painter.fillRect(QRectF(number * width, self.height() - height, width, height), colour)
+
+
+class LiveView(QWidget):
+    frame_shown = Signal()
+
+    def __init__(self, session: Session, pattern: str = "white") -> None:
+        super().__init__()
+        self._session, self._live = session, session.live
+        self.frame: LiveFrame | None = None
+        self.board: Board | None = None  # to look for in each frame
+        self._best_focus = 0.0
+        self.pattern = Choice(_PATTERNS, "What the projector shows", letters=11)
+        self.pattern.choose(pattern)
+        self.stepper, self.pattern_name = Stepper("pattern"), label(role="muted")
+        self.pause = button("Pause", self._toggle, "Pausing turns the projector's light off.")
+        self.picture, self.histogram = PictureView(), Histogram()
+        self.advice, self.saturated = Line(), Line("muted")
+        self.focus, self.focus_bar = label(), QProgressBar(textVisible=False)
+        self.focus.setToolTip("Turn each lens's focus ring until this is highest. The bar is full at the best so far.")
+        self.focus_bar.setFixedWidth(170)
+        bar = row(self.pattern, self.stepper, self.pattern_name, STRETCH, self.pause, margin=6)
+        bar.setStretch(1, 3)
+        words = column(self.advice, self.saturated, spacing=2)
+        focusing = column(STRETCH, self.focus, self.focus_bar, STRETCH, spacing=5)
+        foot = row(self.histogram, words, focusing, grow=words, margin=8, spacing=12)
+        self.bar, self.foot = holding(bar), holding(foot)
+        self.setLayout(column(self.bar, self.picture, self.foot, grow=self.picture, spacing=0))
+        self.pattern.currentIndexChanged.connect(self.start)
+        self.stepper.slider.valueChanged.connect(self.start)
+        self._live.arrived.connect(self._arrived)
+        self._live.changed.connect(self._show_state)
+        session.connection.changed.connect(self._show_state)
+
+    def showEvent(self, event: QShowEvent) -> None:
+        self.start()
+
+    def hideEvent(self, event: QHideEvent) -> None:
+        self._live.stop(self)
+
+    def start(self) -> None:
+        stepping = self.pattern.value is None
+        self.stepper.setVisible(stepping)
+        self.pattern_name.setVisible(stepping)
+        self._best_focus = 0.0
+        if self.isVisible():
+            self._live.preset = self._session.scanning.preset
+            self._live.start(self, self.stepper.slider.value() if stepping else self.pattern.value, self.board)
+
+    def _toggle(self) -> None:
+        if self._live.viewer is self:
+            self._live.stop(self)
+        else:
+            self.start()
+
+    def _show_state(self) -> None:
+        running, connected = self._live.viewer is self, self._session.connection.connected
+        self.pause.setText("Pause" if running else "Resume")
+        self.pause.setEnabled(connected)
+        self._live.preset = self._session.scanning.preset
+        if not connected:
+            self.frame, self.histogram.shares = None, np.zeros(1)
+            self.histogram.update()
+            self.focus_bar.reset()
+            for words in (self.advice, self.saturated, self.focus):
+                words.setText("")
+        if not self.frame:
+            self.picture.clear("Waiting for the camera…" if connected else "Connect the scanner to see its camera.")
+
+    def _arrived(self, frame: LiveFrame) -> None:
+        if self._live.viewer is not self:
+            return
+        self.frame, quality = frame, frame.quality
+        self._live.preset = self._session.scanning.preset
+        self.picture.show_picture(frame.picture, dots=frame.corners)
+        self.histogram.shares = quality.histogram
+        self.histogram.update()
+        dark_on_purpose = self.pattern.value == "black"
+        self.advice.setText("This is the room's light alone." if dark_on_purpose else quality.advice)
+        set_role(self.advice, "" if dark_on_purpose or quality.well_exposed else "warning")
+        self.saturated.setText(f"{100 * quality.saturated_share:.1f} % saturated, shown in red")
+        self._best_focus = max(self._best_focus, quality.focus, 1e-6)
+        self.focus.setText(f"Focus {quality.focus:.2f}, best {self._best_focus:.2f}")
+        self.focus_bar.setValue(round(100 * quality.focus / self._best_focus))
+        self.stepper.slider.setMaximum(len(frame.pattern_names) - 1)
+        self.pattern_name.setText(frame.pattern_names[self.stepper.slider.value()])
+        self.frame_shown.emit()

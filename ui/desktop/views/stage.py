@@ -1,0 +1,173 @@
+"""The clear sheet over the renderer: it takes the mouse, and draws marks, axes and the legend."""
+
+from dataclasses import replace
+
+import numpy as np
+from PySide6.QtCore import QLineF, QPointF, QRectF, Qt, QTimer, Signal
+from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPen, QResizeEvent, QWheelEvent
+from PySide6.QtWidgets import QWidget
+
+from scanner.arrays import Array
+from ui.desktop.state.colouring import Legend
+from ui.desktop.state.measuring import Finding
+from ui.desktop.state.orbit import STANDARD_VIEWS, Orbit, Size
+from ui.desktop.theme import theme
+from ui.desktop.views.legend import paint_card, paint_legend
+
+_CLICK_PX = 4  # a press that moves less is a click
+_SETTLE_MS = 250  # after the last movement, all the points are drawn
+_AXES = (("x", "#e5645c"), ("y", "#43b06e"), ("z", "#5596f0"))
+
+
+class Stage(QWidget):
+    looked = Signal(object, bool)  # the orbit, and whether it is still moving
+    clicked = Signal(QPointF)
+    double_clicked = Signal(QPointF)
+    framed = Signal(QRectF)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.orbit = Orbit()
+        self.legend: Legend | None = None
+        self.finding = Finding()
+        self.framing = False  # whether a left drag draws a rectangle
+        self._outline: Array | None = None
+        self._fitted = True  # and so to be fitted again when the size changes
+        self._pressed: QPointF | None = None
+        self._last = QPointF()
+        self._dragged = False
+        self._frame: QRectF | None = None
+        self._settling = QTimer(self, singleShot=True, interval=_SETTLE_MS)
+        self._settling.timeout.connect(self._settle)
+        self.setMinimumSize(200, 150)
+
+    @property
+    def view_size(self) -> Size:
+        return self.width(), self.height()
+
+    def show_outline(self, outline: Array | None, keep_view: bool) -> None:
+        first, self._outline = self._outline is None, outline
+        if first or not keep_view:
+            self.standard_view("Camera")
+        self.update()
+
+    def standard_view(self, name: str) -> None:
+        yaw_deg, pitch_deg = STANDARD_VIEWS[name]
+        self.orbit = replace(self.orbit, yaw_deg=yaw_deg, pitch_deg=pitch_deg)
+        self.fit()
+
+    def fit(self, moving: bool = False) -> None:
+        if self._outline is not None:
+            self.look(self.orbit.fitted(self._outline, self.view_size), moving)
+            self._fitted = True
+
+    def look(self, orbit: Orbit, moving: bool = False) -> None:
+        self.orbit, self._fitted = orbit, False
+        self.looked.emit(orbit, moving)
+        if moving:
+            self._settling.start()
+        self.update()
+
+    def mark(self, finding: Finding) -> None:
+        self.finding = finding
+        self.update()
+
+    def _settle(self) -> None:
+        if self._pressed is None:
+            self.looked.emit(self.orbit, False)
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        if self._fitted:
+            self.fit(moving=True)
+        else:
+            self.look(self.orbit, moving=True)
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        self._pressed = self._last = event.position()
+        self._dragged = False
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        if self._pressed is None:
+            return
+        self._dragged |= (event.position() - self._pressed).manhattanLength() > _CLICK_PX
+        if not self._dragged:
+            return
+        step, self._last = event.position() - self._last, event.position()
+        left = event.buttons() == Qt.MouseButton.LeftButton
+        if not left or event.modifiers() & Qt.KeyboardModifier.ShiftModifier:
+            self.look(self.orbit.panned(step.x(), step.y(), self.view_size), True)
+        elif self.framing and not event.modifiers() & Qt.KeyboardModifier.ControlModifier:
+            self._frame = QRectF(self._pressed, self._last).normalized()
+            self.update()
+        else:
+            self.look(self.orbit.turned(step.x(), step.y()), True)
+
+    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
+        pressed, frame = self._pressed, self._frame
+        self._pressed = self._frame = None
+        if frame is not None:
+            self.framed.emit(frame)
+            self.update()
+        elif self._dragged:
+            self._settling.start()
+        elif pressed is not None and event.button() == Qt.MouseButton.LeftButton:
+            self.clicked.emit(event.position())
+
+    def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
+        self.double_clicked.emit(event.position())
+
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        pixel = (event.position().x(), event.position().y())
+        self.look(self.orbit.zoomed(1.2 ** (event.angleDelta().y() / 120), pixel, self.view_size), True)
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        if self._outline is None:
+            return
+        with QPainter(self) as painter:
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            self._paint_finding(painter)
+            self._paint_axes(painter)
+            if self.legend:
+                paint_legend(painter, self.legend, QRectF(self.rect()))
+            if self._frame is not None:
+                painter.setPen(QPen(QColor("white"), 1, Qt.PenStyle.DashLine))
+                painter.setBrush(QColor(255, 255, 255, 40))
+                painter.drawRect(self._frame)
+
+    def _on_screen(self, xyz: Array) -> list[QPointF | None]:
+        pixels = self.orbit.project(np.asarray(xyz, np.float64).reshape(-1, 3), self.view_size)[0]
+        return [QPointF(x, y) if abs(x) + abs(y) < 1e5 else None for x, y in pixels.tolist()]
+
+    def _paint_finding(self, painter: QPainter) -> None:
+        segments = [
+            QLineF(a, b)
+            for line in map(self._on_screen, self.finding.lines)
+            for a, b in zip(line[:-1], line[1:], strict=True)  # noqa: RUF007
+            if a is not None and b is not None
+        ]
+        for colour, width in ((QColor(0, 0, 0, 150), 3.5), (QColor("white"), 1.5)):  # legible on any colour
+            painter.setPen(QPen(colour, width))
+            painter.drawLines(segments)
+        dots = [dot for dot in self._on_screen(np.array(self.finding.dots)) if dot is not None]
+        painter.setPen(QPen(QColor("white"), 2))
+        painter.setBrush(QColor(theme().accent))
+        for dot in dots:
+            painter.drawEllipse(dot, 5, 5)
+        if dots and self.finding.caption:
+            middle = (dots[0] + dots[-1]) / 2
+            width = painter.fontMetrics().horizontalAdvance(self.finding.caption) + 16
+            height = painter.fontMetrics().height() + 8
+            left = min(max(middle.x() + 10, 4), self.width() - width - 4)
+            place = QRectF(left, max(4, middle.y() - height - 10), width, height)
+            paint_card(painter, place)
+            painter.drawText(place, Qt.AlignmentFlag.AlignCenter, self.finding.caption)
+
+    def _paint_axes(self, painter: QPainter) -> None:
+        origin = QPointF(46, self.height() - 46)
+        paint_card(painter, QRectF(origin - QPointF(36, 36), origin + QPointF(36, 36)))
+        for (name, colour), (right, down, _) in zip(_AXES, self.orbit.rotation.T.tolist(), strict=True):
+            towards = QPointF(right, down)
+            painter.setPen(QPen(QColor(colour), 2))
+            painter.drawLine(origin, origin + towards * 19)
+            tip = origin + (towards * 27 if abs(right) + abs(down) > 0.25 else QPointF(-8, -8))
+            painter.drawText(QRectF(tip.x() - 10, tip.y() - 11, 20, 20), Qt.AlignmentFlag.AlignCenter, name)
