@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from scanner.arrays import Array
+from scanner.assembly.bending import bending
 from scanner.assembly.engine import point_cloud
 from scanner.assembly.surface import Surface
 from scanner.assembly.voting import voted_poses
@@ -17,7 +18,7 @@ _KEY_POINTS = 2500
 _FLAT_BINS = [5, 16, 27]  # where FPFH's three histograms peak on a plane
 _FEWEST_MATCHES = 6
 _MATCHES = 1200
-_SEEDS = 40
+_SEEDS = 25
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +28,8 @@ class Sketch:
     cell_mm: float
     cloud: Any
     keys: Any
-    feature: Array  # (K, 33)
+    feature: Array  # (K, 33) FPFH
+    bending: Array  # (K, 8)
 
 
 def sketch(o3d: Any, surface: Surface, cell_mm: float) -> Sketch:
@@ -39,9 +41,8 @@ def sketch(o3d: Any, surface: Surface, cell_mm: float) -> Sketch:
     shaped = feature[:, _FLAT_BINS].sum(axis=1) < 0.995 * feature.sum(axis=1)
     if shaped.sum() < 0.02 * len(shaped):
         shaped[:] = True
-    return Sketch(
-        cell_mm, cloud, point_cloud(o3d, xyz[shaped], normal[shaped]), np.sqrt(feature[shaped], dtype=np.float32)
-    )
+    keys, bends = point_cloud(o3d, xyz[shaped], normal[shaped]), bending(xyz, normal, np.flatnonzero(shaped), cell_mm)
+    return Sketch(cell_mm, cloud, keys, np.sqrt(feature[shaped], dtype=np.float32), bends)
 
 
 def sketch_cell_mm(o3d: Any, surfaces: Sequence[Surface]) -> float:
@@ -54,26 +55,29 @@ def sketch_cell_mm(o3d: Any, surfaces: Sequence[Surface]) -> float:
 
 
 def rough_poses(o3d: Any, source: Sketch, target: Sketch, count: int) -> Iterator[tuple[Transform, bool]]:
-    """Poses target_from_source worth a closer look: up to `count` from features, then as many by voting.
+    """Poses target_from_source worth a closer look: up to `count` from each feature, and by voting.
 
     With each comes whether it explains far more matches than any other pose does.
     """
-    matched = _matched_poses(o3d, source, target)[:count]
-    runner_up = matched[1][0] if len(matched) > 1 else 0
-    for support, pose in matched:
-        yield closer(o3d, source, target, pose), support > max(10 * _FEWEST_MATCHES, 4 * runner_up)
+    middle, spread = np.median(target.bending, axis=0), target.bending.std(axis=0) + 1e-9
+    bends = tuple(((one.bending - middle) / spread).astype(np.float32) for one in (source, target))
+    for described in ((source.feature, target.feature), bends):
+        matched = _matched_poses(o3d, source, target, _matches(*described))[:count]
+        runner_up = matched[1][0] if len(matched) > 1 else 0
+        for support, pose in matched:
+            if 5 * support > matched[0][0]:
+                yield closer(o3d, source, target, pose), support > max(10 * _FEWEST_MATCHES, 4 * runner_up)
     first, second = ((np.asarray(one.cloud.points), np.asarray(one.cloud.normals)) for one in (source, target))
-    for pose in voted_poses(first, second, source.cell_mm)[:count]:
+    for pose in voted_poses(first, second, source.cell_mm, count):
         yield closer(o3d, source, target, pose), False
 
 
-def _matched_poses(o3d: Any, source: Sketch, target: Sketch) -> list[tuple[int, Transform]]:
+def _matched_poses(o3d: Any, source: Sketch, target: Sketch, matches: Array) -> list[tuple[int, Transform]]:
     """Poses with the number of matches that each explains, the greatest first.
 
     Open3D's RANSAC ranks poses by overlap, and on a rounded part every pose overlaps well. So the matches are
     sifted here, by how many others each is consistent with (Chen and others, SC2-PCR, 2022).
     """
-    matches = _matches(source.feature, target.feature)
     if len(matches) < _FEWEST_MATCHES:
         return []
     reach_mm = 1.2 * source.cell_mm
@@ -84,7 +88,7 @@ def _matched_poses(o3d: Any, source: Sketch, target: Sketch) -> list[tuple[int, 
     consistent &= leans_alike & leans_alike.T & (span_a > 2 * reach_mm)
     links = consistent.astype(np.float32)
     shared = links * (links @ links)
-    strength = shared.sum(axis=1)
+    unexplained = np.ones(len(matches), dtype=np.float32)
     estimate = o3d.pipelines.registration.TransformationEstimationPointToPoint()
 
     def fitted(which: Array) -> tuple[Transform, Array]:
@@ -94,18 +98,19 @@ def _matched_poses(o3d: Any, source: Sketch, target: Sketch) -> list[tuple[int, 
 
     found = []
     for _ in range(_SEEDS):
+        strength = unexplained * (shared @ unexplained)
         seed = int(strength.argmax())
         if not strength[seed]:
             break
-        group, merit = [seed], shared[seed].copy()
+        group, merit = [seed], shared[seed] * unexplained
         while merit.any() and len(group) < 20:  # all consistent with each other
             group.append(int(merit.argmax()))
             merit *= links[group[-1]]
         pose, miss_mm = fitted(np.array(group))
         if np.count_nonzero(miss_mm < reach_mm) >= _FEWEST_MATCHES:
             pose, miss_mm = fitted(miss_mm < reach_mm)
-            found.append((int(np.sum(miss_mm < reach_mm)), pose))
-        strength[group] = strength[miss_mm < 2 * reach_mm] = 0
+            found.append((int(unexplained @ (miss_mm < reach_mm)), pose))
+        unexplained[group] = unexplained[miss_mm < 2 * reach_mm] = 0
     return sorted(found, key=lambda one: -one[0])
 
 

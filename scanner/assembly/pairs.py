@@ -13,7 +13,8 @@ from scanner.geometry.transform import Transform
 from scanner.progress import Progress
 
 LEAST_OVERLAP = 0.1
-_ATTEMPTS = 5
+_LEAST_MERIT = 0.08  # smooth shapes find small, loose fits by chance
+_ATTEMPTS = 7
 
 
 class Verdict(IntEnum):
@@ -79,7 +80,7 @@ class Views:
             if self.touch(source, target, pose).agreement < 0.5:
                 continue
             contact = self.settle(source, target, pose)
-            if not self._holds(contact):
+            if not self._holds(contact) or self._merit(source, target, contact) < _LEAST_MERIT:
                 continue
             sight = self.sight(source, target, contact.target_from_source)
             if not sight.impossible:

@@ -6,9 +6,10 @@ Machined parts look alike from close up, so local features fail on them. Pairs f
 import numpy as np
 
 from scanner.arrays import Array
+from scanner.assembly.bending import tangent_frames
 from scanner.compiled import compiled
 from scanner.geometry.transform import Transform
-from scanner.metrology.sampling import dot, length, search_tree, thin, unit
+from scanner.metrology.sampling import dot, length, search_tree, thin
 
 _POINTS = 700
 _VOTERS = 120
@@ -17,11 +18,13 @@ _TURN_BINS = 36
 _COMMONEST = 400  # pairs to one key: more say nothing about the pose
 
 
-def voted_poses(source: tuple[Array, Array], target: tuple[Array, Array], cell_mm: float) -> list[Transform]:
+def voted_poses(
+    source: tuple[Array, Array], target: tuple[Array, Array], cell_mm: float, count: int
+) -> list[Transform]:
     """Distinct poses target_from_source, the most overlapping first, for (points, normals) `cell_mm` apart."""
     step_mm = cell_mm * max(1.0, float(np.sqrt(max(len(target[0]), len(source[0]) / 3) / _POINTS)))
     (xyz_a, normal_a), (xyz_b, normal_b) = (_spread(*surface, step_mm) for surface in (source, target))
-    frames_a, frames_b = _frames(normal_a), _frames(normal_b)
+    frames_a, frames_b = tangent_frames(normal_a), tangent_frames(normal_b)
     keys, turns = _pairs(xyz_b, frames_b, np.arange(len(xyz_b)), step_mm)
     order = np.argsort(keys, axis=None, kind="stable")
     voters = np.random.default_rng(0).permutation(len(xyz_a))[:_VOTERS]
@@ -45,8 +48,10 @@ def voted_poses(source: tuple[Array, Array], target: tuple[Array, Array], cell_m
     distinct: list[tuple[Transform, Array]] = []
     for _, pose in sorted(scored, key=lambda one: -one[0]):
         moved = pose.apply(xyz_a[voters])
-        if all(length(moved - other).mean() > 1.5 * step_mm for _, other in distinct[:40]):
+        if all(length(moved - other).mean() > 1.5 * step_mm for _, other in distinct):
             distinct.append((pose, moved))
+            if len(distinct) == count:
+                break
     return [pose for pose, _ in distinct]
 
 
@@ -54,12 +59,6 @@ def _spread(xyz: Array, normal: Array, step_mm: float) -> tuple[Array, Array]:
     """Real points rather than means, whose normals would be blurred across edges."""
     picked = search_tree(xyz).query(thin(xyz, step_mm)[0])[1]
     return xyz[picked], normal[picked]
-
-
-def _frames(normal: Array) -> Array:
-    """Rotations (N, 3, 3) that take each normal to z."""
-    across = unit(np.cross(normal, np.eye(3)[np.abs(normal).argmin(axis=1)]))
-    return np.stack([across, np.cross(normal, across), normal], axis=1)
 
 
 def _pairs(xyz: Array, frames: Array, first: Array, step_mm: float) -> tuple[Array, Array]:
