@@ -3,7 +3,7 @@
 import numpy as np
 
 from scanner.arrays import Array
-from scanner.metrology.sampling import local_planes, search_tree, unit
+from scanner.metrology.sampling import local_planes, sample, search_tree, unit
 
 _MOST_PLANES = 250_000
 _NEIGHBOURS = 16
@@ -15,11 +15,7 @@ def point_normals(xyz: Array, triangles: Array | None = None) -> Array:
         a, b, c = (xyz[corner] for corner in triangles.T)
         by_area = np.repeat(np.cross(b - a, c - a), 3, axis=0)
         return unit(np.stack([np.bincount(triangles.ravel(), part, len(xyz)) for part in by_area.T], axis=-1))
-    if len(xyz) < _NEIGHBOURS:
-        return np.zeros_like(xyz)
-    chosen = xyz[np.random.default_rng(0).permutation(len(xyz))[:_MOST_PLANES]]
-    # Without repeats, which would make both the search and the planes degenerate.
-    places = np.unique(chosen, axis=0).astype(np.float64)
+    places = sample(xyz, _MOST_PLANES)
     if len(places) < _NEIGHBOURS:
         return np.zeros_like(xyz)
     tree = search_tree(places)

@@ -100,7 +100,8 @@ def update_actions(actions: dict[str, QAction], session: Session, selected: list
         **dict.fromkeys(("continuous", "look", "load_setup", "expert", "calibrate", "use_rig", "choose_project"), free),
         "choose_rig": bool(document and document.capture),
         "save": calm and session.desk.unsaved,
-        "export": has_points or any(entry.folder != (document and document.path) for entry in selected),
+        "export": has_points
+        or (not placed and any(entry.folder != (document and document.path) for entry in selected)),
         "rename": calm and len(selected) == 1,
         "discard": calm and bool(selected),
         "reprocess": calm and any(entry.kind == "scan" for entry in selected),

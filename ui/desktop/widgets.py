@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from PySide6.QtCore import QObject, QSignalBlocker, QSize, Qt
-from PySide6.QtGui import QAction, QIcon, QPainter, QPaintEvent, QWheelEvent
+from PySide6.QtCore import QObject, QSignalBlocker, QSize, Qt, QTimer
+from PySide6.QtGui import QAction, QFocusEvent, QIcon, QPainter, QPaintEvent, QWheelEvent
 from PySide6.QtWidgets import (
+    QApplication,
     QBoxLayout,
     QCheckBox,
     QComboBox,
@@ -17,6 +18,7 @@ from PySide6.QtWidgets import (
     QHBoxLayout,
     QLabel,
     QLayout,
+    QLineEdit,
     QPushButton,
     QScrollArea,
     QSizePolicy,
@@ -74,12 +76,20 @@ class Line(QLabel):
             painter.drawText(self.rect(), int(self.alignment()), shown)
 
 
+def commit_typing() -> None:
+    """Buttons and shortcuts take no focus, so a value that is still being typed would not count."""
+    editor = QApplication.focusWidget()
+    if isinstance(editor, QDoubleSpinBox | QLineEdit):
+        editor.clearFocus()
+
+
 def button(text: str, clicked: Callable[[], object] | None = None, tip: str = "", role: str = "") -> QPushButton:
     made = QPushButton(text)
     made.setAutoDefault(False)
     made.setFocusPolicy(Qt.FocusPolicy.TabFocus)
     made.setToolTip(plain_tip(tip))
     made.setProperty("role", role)
+    made.pressed.connect(commit_typing)
     if clicked:
         made.clicked.connect(lambda: clicked())
     return made
@@ -143,7 +153,7 @@ class Choice(QComboBox):
 
 
 class Number(QDoubleSpinBox):
-    """With an `off` text, the lowest value reads as that."""
+    """With an `off` text, the lowest value reads as that, and emptying the field chooses it."""
 
     def __init__(
         self, low: float, high: float, decimals: int = 0, unit: str = "", tip: str = "", off: str = ""
@@ -160,6 +170,14 @@ class Number(QDoubleSpinBox):
         self.setMinimumWidth(64)
         if decimals and low >= 0:
             self.setStepType(QDoubleSpinBox.StepType.AdaptiveDecimalStepType)
+
+    def fixup(self, typed: str) -> str:
+        emptied = self.specialValueText() and not typed.removesuffix(self.suffix()).strip()
+        return self.specialValueText() if emptied else typed
+
+    def focusInEvent(self, event: QFocusEvent) -> None:
+        super().focusInEvent(event)
+        QTimer.singleShot(0, self, self.selectAll)  # after the click has placed the cursor
 
     def textFromValue(self, value: float) -> str:
         point = self.locale().decimalPoint()
@@ -260,7 +278,7 @@ class Fold(QWidget):
         self.heading.setCheckable(True)
         self.heading.setIconSize(QSize(12, 12))
         self.heading.toggled.connect(self._show)
-        content.setContentsMargins(0, 0, 0, 12)
+        content.setContentsMargins(0, 0, 0, 6)
         self.setLayout(column(rule(), self.heading, content, spacing=2))
         self.heading.setChecked(unfolded)
         self._show(unfolded)

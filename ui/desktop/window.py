@@ -26,7 +26,7 @@ from ui.desktop.views.cloud_view import CloudView
 from ui.desktop.views.frames_view import FramesView
 from ui.desktop.views.live_view import LiveView
 from ui.desktop.views.maps_view import MapsView
-from ui.desktop.widgets import STRETCH, ActionButton, Fold, Scrolling, column, holding
+from ui.desktop.widgets import STRETCH, ActionButton, Fold, Scrolling, column, commit_typing, holding
 
 if TYPE_CHECKING:
     from ui.desktop.wizard.wizard import Wizard
@@ -103,6 +103,7 @@ class MainWindow(QMainWindow):
             other.heading.setChecked(False)
 
     def _do(self, name: str, *_: object) -> None:
+        commit_typing()
         try:
             if name.startswith("tab_"):
                 self.tabs.setCurrentIndex(TABS.index(name.removeprefix("tab_")))

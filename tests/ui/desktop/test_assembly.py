@@ -14,8 +14,8 @@ def test_turned_scans_become_a_mesh_and_a_misfit_is_named(start, tmp_path):
     window = operator.window
     flat = np.random.default_rng(0).normal((0, 0, 600), (40, 40, 0.02), (5000, 3))
     save_cloud(operator.project / "a plate" / "cloud.ply", PointSet(flat))
-    for angle in ("0", "20", "40"):
-        operator.type_in(window.devices.turn, angle)
+    for angle in ("0°", "15°", "30°"):
+        operator.choose(window.devices.turn, angle)
         operator.scan()
     assert not window.combine.align.isEnabled()
     operator.select("scan_001", "scan_002", "scan_003", "a plate")
@@ -23,7 +23,7 @@ def test_turned_scans_become_a_mesh_and_a_misfit_is_named(start, tmp_path):
     assert "a plate" in operator.notice and "slide" in operator.notice
     plate, *views = operator.document.alignment.views
     turns_deg = [np.degrees(np.linalg.norm(view.first_from_view.rotation_vector_rad)) for view in views]
-    assert plate.refusal and turns_deg == pytest.approx([0, 20, 40], abs=0.05)
+    assert plate.refusal and turns_deg == pytest.approx([0, 15, 30], abs=0.05)
 
     picture = operator.picture().reshape(-1, 3) + 1e-6
     hues = picture / np.linalg.norm(picture, axis=1, keepdims=True)

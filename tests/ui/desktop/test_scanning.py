@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from PySide6.QtTest import QTest
 
 from scanner import load_capture
 from scanner.files.clouds import load_points
@@ -159,7 +160,11 @@ def test_presets_and_exposures(start):
     operator.choose(panel.exposure.mode, "HDR")
     operator.type_in(panel.exposure.times, "soon")
     assert "no list of times" in operator.notice
-    operator.type_in(panel.exposure.times, "60; 15 ms")
+    operator.window.activateWindow()
+    panel.exposure.times.setFocus()
+    wait_for(panel.exposure.times.hasFocus)
+    panel.exposure.times.selectAll()
+    QTest.keyClicks(panel.exposure.times, "60; 15 ms")  # with no Enter
     operator.scan()
     assert load_capture(operator.project / "scan_002").sequence.exposures_ms == (15, 60)
     assert len(operator.document.points) > overexposed + 30_000

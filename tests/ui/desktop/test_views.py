@@ -92,6 +92,8 @@ def test_filters_and_crop_need_no_new_capture_and_are_saved(scanned):
     assert np.array_equal(load_points(folder).xyz, xyz) and load_notes(folder).filters.depth_range_mm == (0, 630)
     assert sorted(path.name for path in folder.glob("rig*")) == ["rig.json"]
 
+    scanned.type_in(window.filters.far, "\b")
+    assert scanned.document.filters.depth_range_mm is None and window.filters.far.text() == "Far"
     scanned.click(window.filters.reset)
     scanned.scan()
     scanned.select("scan_001")

@@ -11,7 +11,7 @@ from scanner.devices.dmd import catalogue, find_dmd
 from scanner.errors import InputError
 from ui.desktop import dialogs
 from ui.desktop.state.session import Session
-from ui.desktop.widgets import ActionButton, Choice, Number, button, column, form, row
+from ui.desktop.widgets import ActionButton, Choice, button, column, form, row
 
 Keys = dict[str, Any]  # of one table of the set-up
 _PROJECTORS = {
@@ -22,7 +22,6 @@ _PROJECTORS = {
 }
 _CAMERAS = {"virtual": "Simulated", "genicam": "GenICam camera", "webcam": "Webcam"}
 _SIMULATED = ("virtual", "dlpc900-emulator")
-_NO_TURNTABLE = -1
 
 
 def with_dmd(setup: Setup, name: str) -> Setup:
@@ -61,10 +60,9 @@ class DevicesPanel(QWidget):
         self._session, self._connection = session, session.connection
         self.dmd = Choice(tip="The mirror array in the projector, or the size of any video projector")
         self.projector = Choice(tip="How patterns reach the projector")
-        self.camera = Choice(tip="Use Set-up > Look for devices to list cameras by name.")
-        self.turn = Number(_NO_TURNTABLE, 360, 0, "°", "Turn the simulated parts, to try merging views.", "None")
-        self.turn.setSingleStep(15)
-        self.turn.setValue(_NO_TURNTABLE)
+        self.camera = Choice(tip="Use More > Look for devices to list cameras by name.")
+        angles = [("None", None), *((f"{angle}°", angle) for angle in range(0, 360, 15))]
+        self.turn = Choice(angles, "Turn the simulated parts between scans, to try merging views.")
         self._form = form(
             ("DMD", self.dmd), ("Projector", self.projector), ("Camera", self.camera), ("Turntable", self.turn)
         )
@@ -79,7 +77,7 @@ class DevicesPanel(QWidget):
         self.dmd.activated.connect(self._dmd_chosen)
         self.projector.activated.connect(lambda: self._device_chosen("projector", self.projector.value))
         self.camera.activated.connect(lambda: self._device_chosen("camera", self.camera.value))
-        self.turn.valueChanged.connect(self._turned)
+        self.turn.activated.connect(self._turned)
         self._connection.changed.connect(self._show)
         self._connection.found.connect(self._show)
         self._show()
@@ -133,5 +131,5 @@ class DevicesPanel(QWidget):
                 "use_rig",
             )
 
-    def _turned(self, angle_deg: float) -> None:
-        self._session.scanning.turn_deg = None if angle_deg == _NO_TURNTABLE else angle_deg
+    def _turned(self) -> None:
+        self._session.scanning.turn_deg = self.turn.value

@@ -2,8 +2,9 @@
 
 import time
 from collections.abc import Mapping
+from pathlib import Path
 
-from PySide6.QtCore import QItemSelectionModel, QModelIndex, QPersistentModelIndex, QRect, QSize, Qt
+from PySide6.QtCore import QDir, QItemSelectionModel, QModelIndex, QPersistentModelIndex, QRect, QSize, Qt
 from PySide6.QtGui import QAction, QColor, QPainter
 from PySide6.QtWidgets import (
     QApplication,
@@ -107,7 +108,9 @@ class ScansPanel(QWidget):
     def _show(self) -> None:
         project, selected = self._session.project, {entry.folder for entry in self.selected}
         scrolled = self.list.verticalScrollBar().value()
-        self.folder.setText(str(project.folder))
+        home = Path(QDir.homePath())
+        at_home = project.folder.is_relative_to(home) and home.name
+        self.folder.setText(str("~" / project.folder.relative_to(home) if at_home else project.folder))
         self._empty.setVisible(not project.entries)
         with quietly(self.list):
             self.list.clear()

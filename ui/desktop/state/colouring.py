@@ -65,7 +65,7 @@ def colourings(document: Document) -> list[str]:
     """The ways in which this document's points can be coloured."""
     points = document.points
     possible = {
-        "Scan": document.alignment is not None,
+        "By scan": document.alignment is not None,
         "Depth": True,
         "Plain": True,
         "Texture": points is not None and points.colour is not None,
@@ -92,7 +92,7 @@ def point_colours(document: Document, name: str) -> tuple[Array, Legend | None]:
 
         low, high = (comparison.tolerance_mm * end for end in (SCALE[0], SCALE[-1]))
         return opaque(comparison.colours()), Legend("Deviation, mm", _ramp(np.array(SCALE), SCALE_RGB), low, high)
-    if name == "Scan" and document.alignment and document.view_of_point is not None:
+    if name == "By scan" and document.alignment and document.view_of_point is not None:
         views = document.alignment.views
         table = [_VIEW_COLOURS[number % len(_VIEW_COLOURS)] for number in range(len(views))]
         swatches = tuple(

@@ -101,8 +101,9 @@ class Connection(QObject):
 
         def failed(error: Exception) -> None:
             self._set_state("disconnected")
+            settings = ["expert"] if ".cti" in str(error) else []
             about_the_rig = isinstance(error, InputError) and setup.rig and "`rig`" in str(error)
-            self._notices.report(error, "forget_rig" if about_the_rig else "connect", "simulate")
+            self._notices.report(error, "forget_rig" if about_the_rig else "connect", *settings, "simulate")
 
         if self._notices.current and {"connect", "forget_rig"} & set(self._notices.current.offers):
             self._notices.clear()

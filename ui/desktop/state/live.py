@@ -84,10 +84,12 @@ class Live(QObject):
             self.changed.emit()
 
     def _next(self) -> None:
-        if time.monotonic() - self._held_since_s > _STOP_AFTER_S:
+        if self._connection.lane.activity or not self._connection.connected:
+            self._held_since_s = time.monotonic()
+        elif time.monotonic() - self._held_since_s > _STOP_AFTER_S:
             self.stop()
             self._notices.tell("The live view was paused after 15 minutes of one pattern, to spare the DMD.")
-        elif self._connection.connected and self._connection.lane.idle:
+        elif self._connection.lane.idle:
             self._connection.run("", self._take, self._arrived, self._failed, key="live")
 
     def _arrived(self, frame: LiveFrame) -> None:

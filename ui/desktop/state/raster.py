@@ -32,7 +32,7 @@ def rasterised(shape: Shape, colours: Array | None, orbit: Orbit, size: Size, qu
     normal = shape.facing[shown, :3] / 127 @ orbit.rotation.T
     normal[~normal.any(axis=1)] = (0, 0, -1)
     normal *= np.where(normal[:, 2:] > 0, -1, 1)
-    light = 0.22 + 0.62 * np.maximum(normal @ LIGHT, 0) - 0.22 * normal[:, 2]
+    light = 0.22 + 0.6 * np.maximum(normal @ LIGHT, 0) - 0.2 * normal[:, 2]
     picture = np.zeros((*covered.shape, 4), np.uint8)
     picture[covered, :3] = np.minimum(light, 1)[:, np.newaxis] * (PLAIN_RGB if colours is None else colours[shown, :3])
     picture[covered, 3] = 255

@@ -7,10 +7,11 @@ import numpy as np
 from scanner.arrays import Array
 from scanner.cloud import PointSet
 from scanner.metrology.normals import point_normals
-from scanner.metrology.sampling import dot, length, spacing_mm
+from scanner.metrology.sampling import coverage, dot, length
 
 DRAGGED_POINTS = 200_000  # about a twentieth of a second without a graphics card
 _LARGEST_STRETCH = 4.0
+_OUTLINE_MARGIN = 0.2  # of the size of the bulk: points further out than this are strays
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,13 +36,13 @@ def shape_of(points: PointSet, triangles: Array | None = None) -> Shape:
         slope = np.abs(dot(normal, xyz)) / np.maximum(length(xyz), 1e-9)
         facing[:, 3] = np.where(slope > 0, 31.7 / np.maximum(slope, 1 / _LARGEST_STRETCH), 32)
     else:
-        spacing = 1.3 * spacing_mm(xyz) if len(xyz) > 32 else 0.0
+        spacing = 1.3 * coverage(xyz)[0] if len(xyz) > 32 else 0.0
     return Shape(
         xyz,
         facing,
         spacing if np.isfinite(spacing) else 0.0,
         _subset(points),
-        _outline(xyz, 0.2 if triangles is None else 0),
+        _outline(xyz, 2 if triangles is None else 0),
         None if triangles is None else np.ascontiguousarray(triangles, dtype=np.uint32),
     )
 
@@ -70,4 +71,6 @@ def _subset(points: PointSet) -> Array:
 def _outline(xyz: Array, stray_percent: float) -> Array:
     sample = xyz[np.random.default_rng(0).integers(len(xyz), size=20_000)] if len(xyz) > 20_000 else xyz
     low, high = np.percentile(sample, (stray_percent, 100 - stray_percent), axis=0, method="nearest")
+    margin = _OUTLINE_MARGIN * (high - low).max()
+    low, high = low - margin, high + margin
     return np.asarray(sample[((sample >= low) & (sample <= high)).all(axis=1)], dtype=np.float64)

@@ -49,9 +49,10 @@ class CloudView(QWidget):
         self.readout.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self._foot = holding(column(self.no_opengl, self.crop_bar, self.readout, margin=8, spacing=6))
         self.choose_rig = ActionButton(actions["choose_rig"], "Choose calibration file…", "primary")
+        self._calibrate = ActionButton(actions["calibrate"], "Calibrate this scanner…")
         self._open = ActionButton(actions["open_capture"])
         self._reset = ActionButton(actions["reset_filters"])
-        self.placeholder = Placeholder(self.choose_rig, self._open, self._reset)
+        self.placeholder = Placeholder(self.choose_rig, self._calibrate, self._open, self._reset)
 
         self.renderer, why_flat = make_renderer(session.drawing)
         self._layers = QGridLayout()
@@ -106,7 +107,7 @@ class CloudView(QWidget):
             self.tools.work_on(document)
             return
         names = colourings(document)
-        wanted = "Scan" if document.alignment else "Plain" if document.mesh else self._preferred
+        wanted = "By scan" if document.alignment else "Plain" if document.mesh else self._preferred
         chosen = _CAD if document.comparison else wanted if wanted in names else "Depth"
         offered = [*names, *([] if document.comparison else [_CAD])]
         self.colour.offer([(name if name in names else f"{name}…", name) for name in offered], chosen)
@@ -118,7 +119,7 @@ class CloudView(QWidget):
             self.colour.choose(self._preferred if self._preferred in colourings(document) else "Depth")
             self._actions["compare"].trigger()
             return
-        if self.colour.value not in ("Scan", _CAD):
+        if self.colour.value not in ("By scan", _CAD):
             self._preferred = self.colour.value
         self._recolour()
 
@@ -138,7 +139,10 @@ class CloudView(QWidget):
         self._bar.setEnabled(shape is not None)
         self.renderer.show_shape(shape, *self._drawn)
         same = bool(before and document and before.identity is document.identity)
-        self.stage.show_outline(shape.outline if shape else None, keep_view=same)
+        same_rig = bool(before and document and document.rig and before.rig is document.rig)
+        self.stage.show_outline(shape.outline if shape else None, keep_view=same or same_rig)
+        if same_rig and not same:
+            self.stage.refit()
         self.tools.work_on(document)
         self._show_placeholder()
         self._show_tool()
@@ -147,13 +151,19 @@ class CloudView(QWidget):
         document = self._shown
         lacks_rig = bool(document and document.capture and not document.rig)
         self.choose_rig.setVisible(lacks_rig)
+        connection = self._session.connection
+        self._calibrate.setVisible(connection.connected and not connection.rig and (lacks_rig or not document))
         self._open.setVisible(not document)
         self._reset.setVisible(bool(document and not lacks_rig and document.filters != Filters()))
         if document:
             self.placeholder.say("A calibration is needed" if lacks_rig else "No points", document.why_empty)
-        elif self._session.connection.setup.simulated:
+        elif connection.setup.simulated:
             text = "The scanner is simulated, so no hardware is needed.\nYou can also drop a capture or a cloud here."
             self.placeholder.say("Press Scan to begin", text)
+        elif connection.connected and not connection.rig:
+            self.placeholder.say(
+                "Calibrate to begin", "Until the scanner is calibrated, scans give frames but no points."
+            )
         else:
             self.placeholder.say("Press Scan to begin", "You can also drop a capture or a cloud here.")
 

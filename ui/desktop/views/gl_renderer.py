@@ -32,8 +32,8 @@ void main() {
     vec3 normal = (eye_from_world * vec4(facing.xyz, 0.0)).xyz;
     normal = length(normal) < 0.3 ? back : normalize(normal);
     normal *= dot(normal, back) < 0.0 ? -1.0 : 1.0;
-    float diffuse = 0.22 + 0.62 * max(dot(normal, light), 0.0) + 0.22 * dot(normal, back);
-    float gloss = 0.16 * pow(max(dot(normal, normalize(light + back)), 0.0), 48.0);
+    float diffuse = 0.22 + 0.6 * max(dot(normal, light), 0.0) + 0.2 * dot(normal, back);
+    float gloss = 0.09 * pow(max(dot(normal, normalize(light + back)), 0.0), 48.0);
     shaded = colour.rgb * mix(1.0, diffuse, options.y) + gloss * options.y;
     gl_Position = clip_from_eye * eye;
     gl_PointSize = clamp(options.x * facing.w * 4.0 / eye.z + 0.6, 1.0, 48.0);

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 from PySide6.QtCore import QPointF, QRectF, Qt
-from PySide6.QtGui import QColor, QPainter
+from PySide6.QtGui import QColor, QFontMetrics, QPainter
 
 from ui.desktop.pictures import as_qimage
 from ui.desktop.state.colouring import Legend
@@ -34,10 +34,10 @@ def paint_card(painter: QPainter, place: QRectF) -> None:
     painter.setPen(QColor(theme().text))
 
 
-def legend_width(painter: QPainter, legend: Legend, view: QRectF) -> float:
+def legend_width(metrics: QFontMetrics, legend: Legend, view: QRectF) -> float:
     """With its margins."""
     texts = [text for _, text in (legend.swatches or ticks(legend.low, legend.high))]
-    advance = painter.fontMetrics().horizontalAdvance
+    advance = metrics.horizontalAdvance
     widest = max(advance(legend.title), *(_BAR + 8 + advance(text) for text in texts))
     return min(widest + 2, 0.5 * view.width()) + 2 * (_PADDING + _MARGIN)
 
@@ -45,7 +45,7 @@ def legend_width(painter: QPainter, legend: Legend, view: QRectF) -> float:
 def paint_legend(painter: QPainter, legend: Legend, view: QRectF) -> None:
     metrics = painter.fontMetrics()
     line = metrics.height() + 4
-    width = legend_width(painter, legend, view) - 2 * _MARGIN
+    width = legend_width(metrics, legend, view) - 2 * _MARGIN
     swatches = list(legend.swatches)
     room = max(2, int((view.height() - 2 * (_MARGIN + _PADDING)) // line) - 1)
     if len(swatches) > room:

@@ -44,12 +44,13 @@ class Histogram(QWidget):
 class LiveView(QWidget):
     frame_shown = Signal()
 
-    def __init__(self, session: Session, pattern: str = "white") -> None:
+    def __init__(self, session: Session, pattern: str = "white", bare: bool = False) -> None:
+        """A `bare` view shows only the picture while it runs."""
         super().__init__()
         self._session, self._live = session, session.live
         self.frame: LiveFrame | None = None
         self.board: Board | None = None  # to look for in each frame
-        self._best_focus = 0.0
+        self._bare, self._best_focus = bare, 0.0
         self.pattern = Choice(_PATTERNS, "What the projector shows", letters=11)
         self.pattern.choose(pattern)
         self.stepper, self.pattern_name = Stepper("pattern"), label(role="muted")
@@ -64,8 +65,9 @@ class LiveView(QWidget):
         words = column(self.advice, self.saturated, spacing=2)
         focusing = column(STRETCH, self.focus, self.focus_bar, STRETCH, spacing=5)
         foot = row(self.histogram, words, focusing, grow=words, margin=8, spacing=12)
-        self.bar, self.foot = holding(bar), holding(foot)
-        self.setLayout(column(self.bar, self.picture, self.foot, grow=self.picture, spacing=0))
+        self._bar, figures = holding(bar), holding(foot)
+        self.setLayout(column(self._bar, self.picture, figures, grow=self.picture, spacing=0))
+        figures.setVisible(not bare)
         self.pattern.currentIndexChanged.connect(self.start)
         self.stepper.slider.valueChanged.connect(self.start)
         self._live.arrived.connect(self._arrived)
@@ -97,7 +99,7 @@ class LiveView(QWidget):
         running, connected = self._live.viewer is self, self._session.connection.connected
         self.pause.setText("Pause" if running else "Resume")
         self.pause.setEnabled(connected)
-        self._live.preset = self._session.scanning.preset
+        self._bar.setVisible(not (self._bare and running))
         if not connected:
             self.frame, self.histogram.shares = None, np.zeros(1)
             self.histogram.update()

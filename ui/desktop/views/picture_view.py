@@ -62,7 +62,7 @@ class PictureView(QWidget):
                 painter.drawText(view.adjusted(24, 0, -24, 0), flags, self.empty_text)
                 return
             if not self._zoomed:
-                beside = legend_width(painter, self.legend, view) if self.legend else _MARGIN
+                beside = legend_width(self.fontMetrics(), self.legend, view) if self.legend else _MARGIN
                 room = view.adjusted(_MARGIN, _MARGIN, -beside, -_MARGIN)
                 self._place.setSize(
                     QRectF(self.picture.rect()).size().scaled(room.size(), Qt.AspectRatioMode.KeepAspectRatio)

@@ -12,7 +12,7 @@ from ui.desktop.state.colouring import Legend
 from ui.desktop.state.measuring import Finding
 from ui.desktop.state.orbit import STANDARD_VIEWS, Orbit, Size
 from ui.desktop.theme import theme
-from ui.desktop.views.legend import paint_card, paint_legend
+from ui.desktop.views.legend import legend_width, paint_card, paint_legend
 
 _CLICK_PX = 4  # a press that moves less is a click
 _SETTLE_MS = 250  # after the last movement, all the points are drawn
@@ -58,8 +58,17 @@ class Stage(QWidget):
 
     def fit(self, moving: bool = False) -> None:
         if self._outline is not None:
-            self.look(self.orbit.fitted(self._outline, self.view_size), moving)
+            beside = legend_width(self.fontMetrics(), self.legend, QRectF(self.rect())) if self.legend else 0
+            orbit = self.orbit.fitted(self._outline, (round(self.width() - beside), self.height()))
+            self.look(orbit.panned(-beside / 2, 0, self.view_size), moving)
             self._fitted = True
+
+    def refit(self, moving: bool = False) -> None:
+        """Unless the operator has chosen a view."""
+        if self._fitted:
+            self.fit(moving)
+        else:
+            self.look(self.orbit, moving)
 
     def look(self, orbit: Orbit, moving: bool = False) -> None:
         self.orbit, self._fitted = orbit, False
@@ -77,10 +86,7 @@ class Stage(QWidget):
             self.looked.emit(self.orbit, False)
 
     def resizeEvent(self, event: QResizeEvent) -> None:
-        if self._fitted:
-            self.fit(moving=True)
-        else:
-            self.look(self.orbit, moving=True)
+        self.refit(moving=True)
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         self._pressed = self._last = event.position()

@@ -33,9 +33,7 @@ class PosesPage(Page):
     def __init__(self, run: Run, session: Session) -> None:
         super().__init__(run, session)
         self._listed: list[Pose] | None = None
-        self.live, self.seen = LiveView(session), Line()
-        self.live.bar.hide()
-        self.live.foot.hide()
+        self.live, self.seen = LiveView(session, bare=True), Line()
         self.live.frame_shown.connect(lambda: tell_if_seen(self.live, self.seen))
         self.hint = label(wrap=True)
         self.hint.setMinimumHeight(2 * self.fontMetrics().lineSpacing())

@@ -13,6 +13,7 @@ from calibration.live import capture_board, hold_virtual_board
 from calibration.verdict.coverage import Coverage, measure_coverage
 from scanner.acquisition.photometry import measure_response
 from scanner.acquisition.station import Station
+from scanner.capture import Capture
 from scanner.errors import Cancelled, InputError, ScannerError
 from scanner.files.captures import load_capture, save_capture
 from scanner.progress import Progress
@@ -160,16 +161,26 @@ class Run(QObject):
         """One pose; the simulator goes on `until` there are so many. A retake replaces only if it is usable."""
         folder, board = self.folder, self.board
 
-        def step(station: Station, progress: Progress) -> Pose:
+        def step(station: Station, progress: Progress) -> tuple[str, Capture]:
             with station.working():
                 capture = capture_board(station, progress)
             target = next_folder(folder, "pose")
             save_capture(target, capture, progress=progress)
-            return work.observed(capture, board, target.name, progress)
+            return target.name, capture
 
-        def done(pose: Pose) -> None:
+        def written(taken: tuple[str, Capture]) -> None:
+            name, capture = taken
+            self._session.computing.start(
+                "Finding the board",
+                lambda progress: work.observed(capture, board, name, progress),
+                seen,
+                lambda error: seen(Pose(name, name, name, cause=f"it was not read. {error}")),
+                _KEY,
+            )
+            self._note(sources=(*self.record.sources, Source(folder=name)), taken=self.record.taken + 1)
+
+        def seen(pose: Pose) -> None:
             self._use_poses(work.joined(self.poses, [pose]))
-            self._note(sources=(*self.record.sources, Source(folder=pose.source)), taken=self.record.taken + 1)
             if not pose.observation:
                 self._session.notices.warn(f"{pose.name} cannot be used: {pose.cause}")
             elif replacing:
@@ -179,7 +190,7 @@ class Run(QObject):
             else:
                 self.hold_board()
 
-        self._with_devices("Capturing the board", step, done)
+        self._with_devices("Capturing the board", step, written)
 
     def load(self, folder: Path, sequence: str | None) -> None:
         source, board, run_folder = Source(folder=str(folder.absolute()), sequence=sequence), self.board, self.folder

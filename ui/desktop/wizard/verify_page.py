@@ -15,9 +15,7 @@ class VerifyPage(Page):
 
     def __init__(self, run: Run, session: Session) -> None:
         super().__init__(run, session)
-        self.live, self.seen = LiveView(session), Line()
-        self.live.bar.hide()
-        self.live.foot.hide()
+        self.live, self.seen = LiveView(session, bare=True), Line()
         self.live.frame_shown.connect(lambda: tell_if_seen(self.live, self.seen))
         self.verify = button("Capture and verify", run.verify, role="primary")
         self.load = button("Use a stored pose…", self._load, "One that was not among the calibration's poses")
