@@ -29,7 +29,10 @@ def fringes_seconds():
     logging.disable(logging.WARNING)
     from fringes import Fringes
 
-    codec = Fringes(X=WIDTH, Y=HEIGHT, axes=1, K=3, N=((5, 5, 5),), v=((1.0, 8.0, 64.0),))
+    codec = Fringes()
+    codec.X, codec.Y, codec.axes = WIDTH, HEIGHT, 1
+    codec.v = [1, 8, 64]
+    codec.N = 5
     frames = codec.encode()
     assert frames.shape[:3] == (15, HEIGHT, WIDTH)
     columns = codec.decode(frames).x  # compiles

@@ -4,13 +4,16 @@ import itertools
 import os
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from typing import Any
+from functools import cache
+from typing import Any, TypeVar
 
 from numba.core import event
 
 from scanner.progress import Progress
+
+Result = TypeVar("Result")
 
 BAND_ROWS, SHORT_BAND_ROWS = 64, 32
 COMPILING = "Compiling for this processor (first run only, up to 20 s)"
@@ -20,6 +23,17 @@ _MOST_THREADS = 16  # memory is the limit well before this
 def _thread_count() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return min(cores, _MOST_THREADS)
+
+
+@cache
+def _pool(process_id: int) -> ThreadPoolExecutor:
+    """Kept, since starting threads takes a twentieth of a scan. A forked process needs its own."""
+    return ThreadPoolExecutor(_MOST_THREADS, thread_name_prefix="bands")
+
+
+def beside(work: Callable[[], Result]) -> Future[Result]:
+    """Start work on another core."""
+    return _pool(os.getpid()).submit(work)
 
 
 def for_bands(height: int, work: Callable[[int, int], None], stage: str, progress: Progress) -> None:
@@ -43,26 +57,30 @@ def for_bands(height: int, work: Callable[[int, int], None], stage: str, progres
         finally:
             bands.clear()  # after an error or a cancellation the other threads stop too
 
-    helper_count = min(_thread_count(), total) - 1
-    with ThreadPoolExecutor(max(1, helper_count)) as pool:
-        helpers = [pool.submit(drain, False) for _ in range(helper_count)]
+    helpers = [beside(lambda: drain(False)) for _ in range(min(_thread_count(), total) - 1)]
+    try:
         drain(True)
-        for helper in helpers:
-            helper.result()
+    finally:
+        running = [helper for helper in helpers if not helper.cancel()]
+        wait(running)
+    for helper in running:
+        helper.result()
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    def __init__(self, progress: Progress) -> None:
+        self._progress, self._thread = progress, threading.get_ident()
+
+    def on_start(self, started: Any) -> None:
+        if threading.get_ident() == self._thread:
+            self._progress(COMPILING, 0, 0)
+
+    def on_end(self, ended: Any) -> None:
+        pass
 
 
 @contextmanager
 def announcing_compilation(progress: Progress) -> Iterator[None]:
     """Tell `progress` when this thread has to wait for a kernel that is not in the cache on disk."""
-    thread = threading.get_ident()
-
-    class Announcer(event.Listener):  # type: ignore[misc]
-        def on_start(self, started: Any) -> None:
-            if threading.get_ident() == thread:
-                progress(COMPILING, 0, 0)
-
-        def on_end(self, ended: Any) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Announcer()):
+    with event.install_listener("numba:compile", _Announcer(progress)):
         yield

@@ -9,7 +9,7 @@ from scanner.arrays import Array
 from scanner.compiled import kernel
 from scanner.reconstruct.reading import MEAN, POSITION, SIGMA, Reading
 
-_STRIPS, _STRIP_ROWS = 3, 9
+_STRIPS, _STRIP_ROWS = 2, 9
 _REACH = 3  # pixels to either side, beyond most of the blur
 _USUAL_PX2, _MOST_PX2 = 0.3, 2.0
 _USUAL_WEIGHT = 3000.0  # as much evidence as a few clear edges give

@@ -18,7 +18,7 @@ _CONTINUES = VALID | JOINS_LEFT
 _EIGHT_CONTINUE = np.uint64(0x0101010101010101 * _CONTINUES)
 
 
-def remove_floating(links: Array, xyz: Array, sigma: Array, status: Array) -> None:
+def find_clusters(links: Array) -> Array:
     """`links` (H, W) says which pixels are valid, and which of their neighbours are on the same surface."""
     flat = links.reshape(-1)
     words = flat[: flat.size // 8 * 8].view(np.uint64)
@@ -30,8 +30,12 @@ def remove_floating(links: Array, xyz: Array, sigma: Array, status: Array) -> No
             break
         capacity = count
     _join_runs(flat, links.shape[1], runs[:count])
-    least = max(_SMALLEST_KEPT, int(_SMALL_SHARE * flat.size))
-    _erase_small(runs[:count], least, xyz.reshape(-1), sigma.reshape(-1), status.reshape(-1))
+    return runs[:count]
+
+
+def remove_floating(clusters: Array, xyz: Array, sigma: Array, status: Array) -> None:
+    least = max(_SMALLEST_KEPT, int(_SMALL_SHARE * status.size))
+    _erase_small(clusters, least, xyz.reshape(-1), sigma.reshape(-1), status.reshape(-1))
 
 
 @kernel

@@ -85,6 +85,15 @@ def _eight_rows(frames: Array, row: int, first: int, last: int) -> tuple[Array, 
 
 
 @kernel
+def _fetch_ahead(frames: Array, row: int, fetched: int) -> int:
+    """Start to load the next row of two more frames. Called between stages: all at once would stall."""
+    end = min(fetched + 2, len(frames))
+    for frame in range(fetched, end):
+        prefetch(frames[frame, min(row + 1, frames.shape[1] - 1)])
+    return end
+
+
+@kernel
 def _add_fringes(
     rows: tuple[Array, ...], weights: Array, fresh: bool, mean: Array, cos: Array, sin: Array, peak: Array
 ) -> None:
@@ -217,25 +226,28 @@ def _between(value: np.float32, high: np.float32) -> np.float32:
 
 
 @kernel
-def _compare_bits(rows: tuple[Array, ...], lower: Array, middle: Array, upper: Array, lit: Array, weak: Array) -> None:
+def _compare_bits(
+    rows: tuple[Array, ...], count: int, lower: Array, middle: Array, upper: Array, lit: Array, weak: Array
+) -> None:
     """In the frames' own type, so that a vector holds four times as many pixels as it would in floats."""
+    top = 1 << count - 1
+    bits = (u8(top), u8(top >> 1), u8(top >> 2), u8(top >> 3), u8(top >> 4), u8(top >> 5), u8(top >> 6), u8(top >> 7))
     for i in range(len(lit)):
         own_lit = own_weak = u8(0)
         for k in range(GROUP):
             value = rows[k][i]
-            own_lit = u8(own_lit | u8(0x80 >> k)) if value > middle[i] else own_lit
-            own_weak = u8(own_weak | u8(0x80 >> k)) if (value > lower[i]) & (value <= upper[i]) else own_weak
+            own_lit = u8(own_lit | bits[k]) if value > middle[i] else own_lit
+            own_weak = u8(own_weak | bits[k]) if (value > lower[i]) & (value <= upper[i]) else own_weak
         lit[i], weak[i] = own_lit, own_weak
 
 
 @kernel
-def _add_bits(lit: Array, weak: Array, count: int, shift: int, fresh: bool, code: Array) -> None:
+def _add_bits(lit: Array, weak: Array, count: int, fresh: bool, code: Array) -> None:
     """Gray bits gather in the low half of `code`, and whether each is in doubt in the high half."""
-    # Multiplying keeps the lanes at 32 bits, where numba's shifts by a variable would widen them.
-    mask, place, keep = i32(0xFF00 >> count & 0xFF), i32(1 << shift + count), i32(0 if fresh else -1)
+    place = i32(1 << count)
     for i in range(len(code)):
-        own_lit, own_weak = i32(i32(lit[i] & mask) * place), i32(i32(weak[i] & mask) * place)
-        code[i] = i32(code[i] & keep) | i32(own_lit >> 8) | i32(own_weak << 8)
+        new = i32(i32(lit[i]) | i32(i32(weak[i]) << 16))
+        code[i] = new if fresh else i32(i32(code[i] * place) | new)
 
 
 @kernel
@@ -275,7 +287,9 @@ def _gray_turns(code: Array, level: Array, amplitude: Array, doubt: Array, turns
 
 
 @kernel
-def _read_gray(frames: Array, row: int, level: Array, mean: Array, amplitude: Array, scratch: Array) -> None:
+def _read_gray(
+    frames: Array, row: int, fetched: int, level: Array, mean: Array, amplitude: Array, scratch: Array
+) -> int:
     first, bits, frames_per_bit = level[0].source, level[0].bits, level[0].frames_per_bit
     last = first + bits * frames_per_bit - 1
     doubt, code = scratch[_DOUBT], scratch[_CODE].view(np.int32)
@@ -285,12 +299,15 @@ def _read_gray(frames: Array, row: int, level: Array, mean: Array, amplitude: Ar
     for start in range(first, last + 1, GROUP):
         _widen_range(_eight_rows(frames, row, start, last), start == first, lower, upper)
     _set_thresholds(mean, amplitude, doubt, lower, middle, upper)
+    fetched = _fetch_ahead(frames, row, fetched)
     if frames_per_bit == 1:
         lit, weak = scratch[_WEIGHT_A].view(np.uint8)[:width], scratch[_WEIGHT_B].view(np.uint8)[:width]
         for start in range(first, last + 1, GROUP):
             count = min(GROUP, last + 1 - start)
-            _compare_bits(_eight_rows(frames, row, start, last), lower, middle, upper, lit, weak)
-            _add_bits(lit, weak, count, last + 1 - start - count, start == first, code)
+            _compare_bits(_eight_rows(frames, row, start, last), count, lower, middle, upper, lit, weak)
+            fetched = _fetch_ahead(frames, row, fetched)
+            _add_bits(lit, weak, count, start == first, code)
+            fetched = _fetch_ahead(frames, row, fetched)
     else:
         weight_a, weight_b = scratch[_WEIGHT_A], scratch[_WEIGHT_B]
         for i in range(len(code)):
@@ -301,7 +318,9 @@ def _read_gray(frames: Array, row: int, level: Array, mean: Array, amplitude: Ar
         for bit in range(bits):
             a, b = frames[first + 2 * bit, row], frames[first + 2 * bit + 1, row]
             _add_paired_bit(a, b, bits - 1 - bit, weight_a, weight_b, mean, doubt, code)
+            fetched = _fetch_ahead(frames, row, fetched)
     _gray_turns(code, level, amplitude, doubt, scratch[_TURNS], scratch[_STATUS].view(np.int32))
+    return fetched
 
 
 @kernel
@@ -366,14 +385,6 @@ def _take_edges(edges: Array, row: int, mean: Array, amplitude: Array, status: A
 
 
 @kernel
-def _fetch_ahead(frames: Array, row: int, quarter: int) -> None:
-    """Start loading the next row of a quarter of the frames, to arrive while this one is worked on."""
-    if row + 1 < frames.shape[1]:
-        for frame in range(quarter, len(frames), 4):
-            prefetch(frames[frame, row + 1])
-
-
-@kernel
 def decode_rows(
     frames: Array,
     top: int,
@@ -398,6 +409,7 @@ def decode_rows(
     status, peak = scratch[_STATUS].view(np.int32), scratch[_PEAK]
     for out in range(count):
         row = top + out
+        fetched = int(np.int64(0))  # not a literal, for which numba would compile the stages again
         position, sigma, mean, amplitude = maps[0, out], maps[1, out], maps[2, out], maps[3, out]
         for i in range(len(status)):
             status[i] = 0
@@ -412,26 +424,24 @@ def decode_rows(
             for group in range((fit.steps + GROUP - 1) // GROUP):
                 rows = _eight_rows(frames, row, fit.first + GROUP * group, fit.first + fit.steps - 1)
                 _add_fringes(rows, weights[index, group], group == 0, own_mean, cos, sin, peak)
+                fetched = _fetch_ahead(frames, row, fetched)
             noise = noise_image[row] if len(noise_image) else scratch[_NOISE]
             if not len(noise_image):
                 _model_noise(own_mean, settings, noise)
-            if index == 0:
-                _fetch_ahead(frames, row, 0)
             _phase_turns(cos, sin, turns)
-            if index == 0:
-                _fetch_ahead(frames, row, 1)
+            fetched = _fetch_ahead(frames, row, fetched)
             _judge_fringes(own_mean, cos, sin, peak, noise, fit.noise_gain, settings, own_amplitude, variance, status)
+            fetched = _fetch_ahead(frames, row, fetched)
             if fit.has_ripple:
                 _remove_ripple(ripples[index], own_mean, own_amplitude, turns, variance)
         if settings[0].black_frame >= 0:
             _judge_reflection(frames[settings[0].black_frame, row], mean, amplitude, status)
 
-        _fetch_ahead(frames, row, 2)
         variance = scratch[SHARED_ROWS + 3]
         for index in range(len(levels)):
             level, turns = levels[index], scratch[_TURNS]
             if level.kind == GRAY:
-                _read_gray(frames, row, levels[index:], mean, amplitude, scratch)
+                fetched = _read_gray(frames, row, fetched, levels[index:], mean, amplitude, scratch)
             elif level.kind == EDGES:
                 _scale_into(edge_images[level.source, 0, row], f32(1) / level.period, True, turns)
                 if index == len(levels) - 1:
@@ -441,11 +451,11 @@ def decode_rows(
             else:
                 for part in range(len(fits)):
                     _scale_into(scratch[SHARED_ROWS + ROWS_A_FIT * part + 2], beats[index, part], part == 0, turns)
+            fetched = _fetch_ahead(frames, row, fetched)
             if index:
                 _unwrap(turns, level.period, level.limit_turns, position, status)
             else:
                 _start_unwrapping(turns, level.period, (settings[0].extent - f32(1)) * f32(0.5), position)
-        _fetch_ahead(frames, row, 3)
         for index in range(1, settings[0].fused_count):
             own = SHARED_ROWS + ROWS_A_FIT * index
             _fuse(scratch[own + 2], scratch[own + 3], fits[index].period, position, variance, status)

@@ -6,6 +6,7 @@ from scanner.arrays import Array
 from scanner.reconstruct.plan import AxisPlan
 
 _WIDEST_GAP_PX = 3
+_LEAST_EACH_WAY = 3
 
 
 def jumps_at_code_edges(plan: AxisPlan, lines: Array) -> bool:
@@ -21,6 +22,8 @@ def jumps_at_code_edges(plan: AxisPlan, lines: Array) -> bool:
     positions = lines.ravel()[at]
     steps = np.diff(positions)
     jump = np.flatnonzero(np.abs(steps[1:]) > period_px / 2) + 1
+    if len(jump) < 2 * _LEAST_EACH_WAY:
+        return False
     gap = at[jump + 1] - at[jump]
     near = (gap <= _WIDEST_GAP_PX) & (at[jump] // lines.shape[1] == at[jump + 1] // lines.shape[1])
     jump, gap = jump[near], gap[near]
@@ -30,4 +33,4 @@ def jumps_at_code_edges(plan: AxisPlan, lines: Array) -> bool:
     suspect = (np.abs(turns - np.rint(turns)) < 0.04) & (np.abs(turns) > 0.5) & (np.abs(advance) < period_px)
     suspect &= np.abs(cells - np.rint(cells)) * code.cell < np.abs(advance) / 2 + 1
     each_way = min(np.count_nonzero(suspect & (turns > 0)), np.count_nonzero(suspect & (turns < 0)))
-    return bool(each_way >= max(4, len(lines) / 3) and suspect.mean() > 0.3)
+    return bool(each_way >= _LEAST_EACH_WAY and suspect.mean() > 0.3)

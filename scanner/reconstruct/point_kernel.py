@@ -10,7 +10,7 @@ import numpy as np
 from scanner.arrays import Array
 from scanner.cloud import Status
 from scanner.compiled import kernel
-from scanner.reconstruct.memory import finish_streaming, stream
+from scanner.reconstruct.memory import finish_streaming, prefetch, stream
 
 f32, i32, u8 = np.float32, np.int32, np.uint8
 
@@ -40,7 +40,7 @@ _NAN = f32(np.nan)
 _STEEPEST = f32(4.0)  # neighbours are on one surface up to this many times the usual step
 _SHARPEST = f32(0.5)  # and in line with each other up to this change of it
 _OUTSHONE = f32(1.4)  # a neighbour's amplitude over the pixel's own
-_SETTLED_PX = f32(2.0)  # a last Newton step longer than this has not converged
+_SETTLED_PX = f32(5.0)  # a last Newton step longer than this has not converged
 
 
 @kernel
@@ -144,7 +144,11 @@ def _solve_one_axis(position: Array, sigma: Array, geometry: Array, scratch: Arr
         scratch[_SIGMA_S],
     )
     for i in range(len(position)):
-        s[i] = ((position[i] - centre) * unit - vanishing_x[i]) / (tx - tz * vanishing_x[i])
+        # The first guess undoes the radial terms to first order, which saves a Newton step.
+        inverse_along, x = f32(1) / (tx - tz * vanishing_x[i]), (position[i] - centre) * unit
+        y = vanishing_y[i] + (x - vanishing_x[i]) * inverse_along * (ty - tz * vanishing_y[i])
+        r2 = x * x + y * y
+        s[i] = (x - x * r2 * (k1 + r2 * (k2 + r2 * k3)) - vanishing_x[i]) * inverse_along
     for _ in range(g.newton_steps):
         for i in range(len(position)):
             along_x, along_y = tx - tz * vanishing_x[i], ty - tz * vanishing_y[i]
@@ -183,7 +187,7 @@ def _solve_both_axes(
         along_x, along_y = tx - tz * vanishing_x[i], ty - tz * vanishing_y[i]
         reach = ((position[i] - cx) / fx - vanishing_x[i]) * along_x + ((other[i] - cy) / fy - vanishing_y[i]) * along_y
         s[i] = reach / (along_x * along_x + along_y * along_y)
-    for _ in range(g.newton_steps + 1):
+    for _ in range(g.newton_steps + 2):
         for i in range(len(position)):
             along_x, along_y = tx - tz * vanishing_x[i], ty - tz * vanishing_y[i]
             x, y = vanishing_x[i] + s[i] * along_x, vanishing_y[i] + s[i] * along_y
@@ -231,6 +235,14 @@ def _write_points(geometry: Array, scratch: Array, xyz: Array, sigma: Array, sta
 
 
 @kernel
+def _copy_verdicts(first: Array, last: Array, mean: Array, gain: np.float32, status: Array, texture: Array) -> None:
+    for i in range(len(status)):
+        status[i] = first[i] if first[i] else last[i]
+    for i in range(len(texture)):
+        texture[i] = min(max(i32(mean[i] * gain + f32(0.5)), i32(0)), i32(255))
+
+
+@kernel
 def make_points(
     maps: Array,
     verdicts: Array,
@@ -256,7 +268,8 @@ def make_points(
     """Write `count` rows of the whole images from `top` on. `xyz` is (H, 3 W).
 
     `maps` and `verdicts` come from the decoder, with `above` rows before the first one wanted. Rows of NaN stand
-    for those beyond the image: at the end of `maps`, where a negative index finds them too.
+    for those beyond the image: at the end of `maps`, where a negative index finds them too. If `links`
+    is empty, no pixel is compared with its neighbours.
     """
     positions, sigmas, means = maps[lead, 0], maps[lead, 1], maps[lead, 2]
     width = status.shape[1]
@@ -266,17 +279,22 @@ def make_points(
     padded[0] = padded[1] = padded[width + 2] = padded[width + 3] = _NAN
     for out in range(count):
         row, at = top + out, above + out
-        position, own_sigma, mean, amplitude = positions[at], sigmas[at], means[at], maps[lead, 3, at]
-        own_status, own_texture, first, last = status[row], texture[row], verdicts[0, at], verdicts[-1, at]
-        for i in range(width):
-            padded[i + 2], bright[i + 2] = position[i], amplitude[i]
-            own_status[i] = first[i] if first[i] else last[i]
-            level = mean[i] * texture_gain + f32(0.5)
-            level = level if level > 0 else f32(0)
-            own_texture[i] = i32(level if level < f32(255) else f32(255))
-        _judge_neighbours(maps[lead], at, padded, bright, geometry[0].pixel_px, remove_flying, own_status, links[row])
+        position, own_sigma, own_status = positions[at], sigmas[at], status[row]
+        _copy_verdicts(verdicts[0, at], verdicts[-1, at], means[at], texture_gain, own_status, texture[row])
+        own_links = links[row] if len(links) else scratch[_BRIGHT].view(np.uint8)
+        following = min(row + 1, len(status) - 1)
+        prefetch(status[following])
+        if len(links):
+            amplitude = maps[lead, 3, at]
+            for i in range(width):
+                padded[i + 2], bright[i + 2] = position[i], amplitude[i]
+            _judge_neighbours(
+                maps[lead], at, padded, bright, geometry[0].pixel_px, remove_flying, own_status, own_links
+            )
+            prefetch(links[following])
         coarse = row // ray_step
         _trace_lines(rays[coarse], rays[coarse + 1], f32(row % ray_step / ray_step), geometry, scratch)
+        prefetch(texture[following])
         if len(maps) == 1:
             _solve_one_axis(position, own_sigma, geometry, scratch)
         else:
@@ -284,7 +302,7 @@ def make_points(
             _solve_both_axes(position, own_sigma, other[0, at], other[1, at], geometry, scratch, misses[row])
         if blur_px2 > 0:
             _add_edge_bias(positions, means, at, padded, own_sigma, blur_px2, scratch[_SIGMA_S])
-        _write_points(geometry, scratch, row_xyz, row_sigma, own_status, links[row])
+        _write_points(geometry, scratch, row_xyz, row_sigma, own_status, own_links)
         stream(row_xyz, xyz[row])
         stream(row_sigma, sigma[row])
     finish_streaming()

@@ -21,7 +21,7 @@ from scanner.reconstruct.survey import Clipping, Survey, survey_capture
 
 POSITION, SIGMA, MEAN, AMPLITUDE, MAP_COUNT = range(5)  # the maps that decoding an axis fills
 _NO_IMAGE = np.empty((0, 0), dtype=np.float32)
-_SAMPLED_LINES = 8
+_SAMPLED_LINES = 6
 _RIPPLE_PATCH_COUNTS = (64, 384)
 
 

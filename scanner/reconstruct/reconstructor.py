@@ -11,10 +11,10 @@ from scanner.errors import InputError
 from scanner.geometry.rig import Rig
 from scanner.patterns.sequence import AXES, Sequence
 from scanner.progress import Progress, silent
-from scanner.reconstruct.bands import BAND_ROWS, announcing_compilation, for_bands
+from scanner.reconstruct.bands import BAND_ROWS, announcing_compilation, beside, for_bands
 from scanner.reconstruct.blur import camera_blur_px2
 from scanner.reconstruct.buffers import Buffers
-from scanner.reconstruct.clusters import remove_floating
+from scanner.reconstruct.clusters import find_clusters, remove_floating
 from scanner.reconstruct.diagnosis import diagnose
 from scanner.reconstruct.finishing import drop, finish
 from scanner.reconstruct.options import Filters
@@ -63,17 +63,17 @@ class Reconstructor:
                 progress=progress,
             )
             cloud, links, misses = self._measure(reading, rays, maps, progress)
+            warnings = self._rig_warnings + (drop_off_their_lines(cloud, links, misses) if misses.size else ())
+            clusters = beside(lambda: find_clusters(links)) if filters.remove_floating else None
             diagnosis = diagnose(reading, cloud.status)
-            warnings = self._rig_warnings + diagnosis.warnings
             mirrored = not diagnosis.misdescribed and is_mirrored(cloud, self._rig)
+            if clusters:
+                remove_floating(clusters.result(), cloud.xyz, cloud.sigma, cloud.status)
             if diagnosis.misdescribed or mirrored:
-                warnings += (MIRRORED,) * mirrored
+                warnings = (MIRRORED,) if mirrored else diagnosis.warnings
                 drop(cloud, cloud.valid, Status.INCONSISTENT)
-                links[:] = 0
-            elif misses.size:
-                warnings += drop_off_their_lines(cloud, links, misses)
-            if filters.remove_floating:
-                remove_floating(links, cloud.xyz, cloud.sigma, cloud.status)
+            else:
+                warnings += diagnosis.warnings
             finish(cloud, filters, rays, self._rig.camera.fx, progress)
         if cloud.projector is not None:
             cloud.projector[cloud.status != 0] = np.nan
@@ -104,19 +104,21 @@ class Reconstructor:
             projector=np.full((height, width, 2), np.nan, dtype=np.float32) if keep_maps else None,
             modulation=np.empty((height, width), dtype=np.float32) if keep_maps else None,
         )
-        links = empty((height, width), np.uint8, 3 * _SPARE_CLOUDS)
+        filters = self._filters
+        reach = REACH if filters.remove_flying or filters.remove_floating or filters.flag_albedo_edges else 0
+        links = empty((height if reach else 0, width), np.uint8, 3 * _SPARE_CLOUDS)
         misses = empty((height if len(axes) == 2 else 0, width), np.float32, _SPARE_CLOUDS)
         outputs = (cloud.xyz.reshape(height, -1), cloud.sigma, cloud.texture, cloud.status, links, misses)
         texture_gain = np.float32(_BRIGHT_TEXTURE / reading.survey.bright_level)
         pixel_px = float(self._geometry["pixel_px"][0])
-        blur_px2 = camera_blur_px2(reading, self._lead, pixel_px) if self._filters.flag_albedo_edges else 0
-        options = (self._filters.remove_flying, np.float32(blur_px2), texture_gain)
+        blur_px2 = camera_blur_px2(reading, self._lead, pixel_px) if filters.flag_albedo_edges else 0
+        options = (filters.remove_flying, np.float32(blur_px2), texture_gain)
 
         own = threading.local()
 
         def measure_band(top: int, bottom: int) -> None:
-            above = min(REACH, top)
-            count = min(height, bottom + REACH) - top + above
+            above = min(reach, top)
+            count = min(height, bottom + reach) - top + above
             if not hasattr(own, "maps"):
                 own.maps, own.verdicts, own.scratch = reading.workspace(BAND_ROWS + 2 * REACH)
                 rows = empty((SCRATCH_ROWS + 3, width + 16 - width % -16), np.float32)

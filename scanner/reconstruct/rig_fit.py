@@ -9,6 +9,7 @@ from scanner.reconstruct.finishing import drop
 
 _STALE_RIG_PX = 1.0
 _GRID = 20  # samples a side
+_NEXT, _LAST = np.array([1, 2, 0]), np.array([2, 0, 1])
 
 MIRRORED = (
     "The surfaces face away from the projector, which is impossible, so no points are given. The fringes "
@@ -25,7 +26,8 @@ def is_mirrored(cloud: Cloud, rig: Rig) -> bool:
     right = cloud.xyz[:-reach:stride, reach::stride] - corner
     down = cloud.xyz[reach::stride, :-reach:stride] - corner
     to_projector = rig.projector_from_camera.inverse().translation - corner
-    facing = np.einsum("ijk,ijk->ij", np.cross(down, right), to_projector)
+    normal = down[..., _NEXT] * right[..., _LAST] - down[..., _LAST] * right[..., _NEXT]  # np.cross is slower
+    facing = (normal * to_projector).sum(axis=2)
     return bool(np.count_nonzero(facing < 0) > 10 + 4 * np.count_nonzero(facing > 0))
 
 
@@ -35,7 +37,7 @@ def drop_off_their_lines(cloud: Cloud, links: Array, misses: Array) -> tuple[str
     usual_px = max(0.0, float(np.median(sample))) if sample.size else 0.0
     wrong = (misses > 2 + 4 * usual_px) & (cloud.status == 0)
     drop(cloud, wrong, Status.INCONSISTENT)
-    links[wrong] = 0
+    links[wrong[: len(links)]] = 0
     if usual_px < _STALE_RIG_PX:
         return ()
     return (

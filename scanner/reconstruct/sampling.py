@@ -6,6 +6,7 @@ import numpy as np
 
 from scanner.arrays import Array
 from scanner.compiled import kernel
+from scanner.reconstruct.memory import prefetch
 
 _PLASTIC_NUMBER = 1.324717957244746  # its powers spread points evenly over a square, in no grid
 
@@ -52,6 +53,9 @@ def _corners(count: int, height: int, width: int) -> Array:
 def _gather(frames: Array, corners: Array, stride: int, patches: Array) -> None:
     for frame in range(patches.shape[0]):
         for row in range(patches.shape[1]):
+            for patch in range(patches.shape[2]):
+                left = corners[patch, 1]
+                prefetch(frames[frame, corners[patch, 0] + row * stride][left : left + patches.shape[3] * stride + 63])
             for patch in range(patches.shape[2]):
                 source = frames[frame, corners[patch, 0] + row * stride][corners[patch, 1] :]
                 target = patches[frame, row, patch]

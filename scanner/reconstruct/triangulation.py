@@ -11,7 +11,7 @@ from scanner.reconstruct.point_kernel import GEOMETRY
 
 _RAY_ERROR_RAD = 3e-7  # 0.2 micrometres at 600 mm
 _COARSEST_STEP_PX = 16
-_NEWTON_ERROR_PX = 1e-3
+_NEWTON_ERROR_PX, _MOST_NEWTON_STEPS = 1e-3, 6
 _UNCODED_MARGIN = 0.1  # of the image: a rig may be some pixels out along the axis that is not coded
 _USELESS_SHARE, _POOR_SHARE = 0.03, 0.35
 
@@ -87,22 +87,30 @@ def geometry_record(sequence: Sequence, rig: Rig) -> Array:
     record["radial"], record["tangential"] = (k1, k2, k3), np.array([p1, p2])[order[:2]]
     record["fold_radius2"] = min(lens.fold_radius**2, 1e30)
     record["across"] = (across.min() - margin, across.max() + margin) if np.isfinite(margin) else (-1e30, 1e30)
-    record["newton_steps"] = _newton_steps(lens, np.hypot(rays[:, 0], rays[:, 1]))
+    record["newton_steps"] = _newton_steps(rig, rays, order[0])
     # How far the leading coordinate moves from one camera pixel to the next, on a surface that faces both.
     record["pixel_px"] = record["focal"][0, 0] / rig.camera.fx
     return record
 
 
-def _newton_steps(lens: Lens, radii: Array) -> int:
-    """As many as the radial terms need anywhere in the image, and two for the tangential terms' sake."""
-    if not any(lens.distortion):
-        return 1
-    k1, k2, _, _, k3 = lens.distortion
-    distort = np.polynomial.Polynomial([0, 1, 0, k1, 0, k2, 0, k3])
-    radii = radii[np.isfinite(radii)]
-    guess = wanted = distort(radii)
-    for steps in range(1, 8):
-        guess = guess - (distort(guess) - wanted) / distort.deriv()(guess)
-        if steps >= 2 and np.all(np.abs(guess - radii) * lens.fx < _NEWTON_ERROR_PX):
-            return steps
-    return 8
+def _newton_steps(rig: Rig, rays: Array, lead: int) -> int:
+    """As many as the kernel's first guess needs, tried along the epipolar lines through `rays` of the projector."""
+    lens, translation = rig.projector, rig.projector_from_camera.translation
+    rays = rays[np.isfinite(rays[:, 0])]
+    along = np.outer(np.ones(len(rays)), translation) - translation[2] * rays
+    with np.errstate(all="ignore"):
+        along /= along[:, [lead]]
+        useful = np.abs(along).max(axis=1) < 1 / _USELESS_SHARE
+        rays, along = rays[useful], along[useful]
+        wanted_px = lens.project(rays)[:, lead]
+        focal_px, centre_px = lens.matrix[lead, [lead, 2]]
+        distorted = (wanted_px - centre_px) / focal_px
+        r2 = (((rays + (distorted - rays[:, lead])[:, np.newaxis] * along)[:, :2]) ** 2).sum(axis=1)
+        k1, k2, _, _, k3 = lens.distortion
+        offset = distorted * (1 - r2 * (k1 + r2 * (k2 + r2 * k3))) - rays[:, lead]
+        for steps in range(1, _MOST_NEWTON_STEPS):
+            here, beside = (lens.project(rays + (offset + d)[:, np.newaxis] * along)[:, lead] for d in (0, 1e-7))
+            offset -= (here - wanted_px) * 1e-7 / (beside - here)
+            if np.all(np.abs(offset) * focal_px < _NEWTON_ERROR_PX) and np.all(np.abs(here - wanted_px) < 4):
+                return steps
+    return _MOST_NEWTON_STEPS

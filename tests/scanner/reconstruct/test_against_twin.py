@@ -11,7 +11,7 @@ from scanner.geometry.lens import Lens
 from scanner.geometry.rig import CameraNoise
 from scanner.geometry.transform import Transform
 from scanner.patterns.presets import preset_sequence
-from scanner.reconstruct.clusters import remove_floating
+from scanner.reconstruct.clusters import find_clusters, remove_floating
 from scanner.simulation.rigs import virtual_geometry
 from scanner.simulation.virtual_rig import Optics, VirtualRig
 from tests.support import twin
@@ -112,7 +112,7 @@ def test_floating_clusters_match_scipy(seed):
     small = valid & (np.bincount(labels)[labels].reshape(shape) < 16)
 
     xyz, sigma, status = np.ones((*shape, 3), np.float32), np.ones(shape, np.float32), np.zeros(shape, np.uint8)
-    remove_floating((valid * (1 + 2 * left + 4 * up)).astype(np.uint8), xyz, sigma, status)
+    remove_floating(find_clusters((valid * (1 + 2 * left + 4 * up)).astype(np.uint8)), xyz, sigma, status)
     assert 0 < small.sum() < valid.sum()
     assert np.array_equal(status == Status.FLOATING, small)
     assert np.array_equal(np.isnan(xyz).all(axis=2) & np.isnan(sigma), small)
