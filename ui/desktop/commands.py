@@ -145,7 +145,8 @@ class Commands:
                 self._project.discard(folder)
 
     def reprocess(self) -> None:
-        self._desk.reprocess(self._selected("scan"), self._connection.rig)
+        # The simulator's rig may have a real scanner's sizes, and would give its frames a wrong cloud.
+        self._desk.reprocess(self._selected("scan"), None if self._connection.setup.simulated else self._connection.rig)
 
     def quit(self) -> None:
         self._window.close()

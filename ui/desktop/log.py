@@ -17,10 +17,16 @@ def start_log(path: Path) -> None:
     except OSError:
         return
     handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(threadName)s: %(message)s"))
+    stop_log()
     for logger in map(logging.getLogger, _LOGGERS):
-        for earlier in [own for own in logger.handlers if isinstance(own, RotatingFileHandler)]:
-            logger.removeHandler(earlier)
-            earlier.close()
         logger.addHandler(handler)
         logger.setLevel(logging.INFO)
     logging.getLogger(__name__).info("fringescan %s started", __version__)
+
+
+def stop_log() -> None:
+    for logger in map(logging.getLogger, _LOGGERS):
+        for handler in [own for own in logger.handlers if isinstance(own, RotatingFileHandler)]:
+            logger.removeHandler(handler)
+            logger.setLevel(logging.NOTSET)
+            handler.close()

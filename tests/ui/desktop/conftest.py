@@ -19,6 +19,7 @@ def start(request, tmp_path, monkeypatch):
 
     from tests.support.desktop import Operator
     from ui.desktop.app import open_window
+    from ui.desktop.log import stop_log
 
     QCoreApplication.setAttribute(Qt.ApplicationAttribute.AA_DontUseNativeDialogs)
     operators = []
@@ -38,6 +39,7 @@ def start(request, tmp_path, monkeypatch):
         operator.window.deleteLater()
     QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
     operators.clear()
+    stop_log()
     gc.collect()  # here, so that no worker of a later test destroys a widget
     log = tmp_path / "settings" / "desktop.log"
     assert not log.exists() or "Unexpected failure" not in log.read_text(encoding="utf-8"), log.read_text()

@@ -5,8 +5,8 @@ import logging
 import numpy as np
 from OpenGL import GL
 from pyqtgraph.opengl import GLViewWidget
-from PySide6.QtCore import Signal
-from PySide6.QtGui import QColor, QMatrix4x4, QVector3D
+from PySide6.QtCore import QTimer, Signal
+from PySide6.QtGui import QColor, QMatrix4x4, QShowEvent, QVector3D
 from PySide6.QtOpenGL import QOpenGLShader, QOpenGLShaderProgram
 
 from scanner.arrays import Array
@@ -44,6 +44,7 @@ varying vec3 shaded;
 void main() { gl_FragColor = vec4(shaded, 1.0); }
 """
 _SPRITES = 0x8861  # GL_POINT_SPRITE, which only desktop OpenGL has and which gives points their exact size
+_STARTS_WITHIN_MS = 1000
 _MOST_TRIANGLES_DRAGGED = 300_000
 
 
@@ -68,12 +69,21 @@ class GlRenderer(GLViewWidget):  # type: ignore[misc]
         self._orbit, self._dragging = orbit, dragging
         self.update()
 
+    def showEvent(self, event: QShowEvent) -> None:
+        QTimer.singleShot(_STARTS_WITHIN_MS, self, self._require_a_picture)
+
+    def _require_a_picture(self) -> None:
+        """Some desktops give a context, yet cannot put its picture in a window."""
+        window = self.window().windowHandle()
+        if self.isVisible() and window.isExposed() and not (self.isValid() and self.defaultFramebufferObject()):
+            self.broke.emit("this desktop cannot show it in a window")
+
     def initializeGL(self) -> None:
         self._program, self._buffers = None, {}  # they went with any earlier context
 
     def paintGL(self) -> None:
         try:
-            GL.glClearColor(*QColor(theme().canvas).getRgbF())  # type: ignore[misc]
+            GL.glClearColor(*QColor(theme().stage).getRgbF())  # type: ignore[misc]
             GL.glClear(GL.GL_COLOR_BUFFER_BIT | GL.GL_DEPTH_BUFFER_BIT)
             if self._shape and self._colours is not None:
                 self._draw(self._shape, self._colours)

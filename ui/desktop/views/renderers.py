@@ -74,7 +74,7 @@ class FlatRenderer(QWidget):
 
     def paintEvent(self, event: QPaintEvent) -> None:
         with QPainter(self) as painter:
-            painter.fillRect(self.rect(), QColor(theme().canvas))
+            painter.fillRect(self.rect(), QColor(theme().stage))
             painter.drawImage(0, 0, self._picture)
 
 

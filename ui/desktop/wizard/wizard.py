@@ -80,6 +80,7 @@ class Wizard(QDialog):
         self.close_button = button(
             "Close", self.reject, "The poses are kept, and the wizard goes on from here next time."
         )
+        self.close_button.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # or it inherits the focus while the rest is busy
         heading = column(self.title, self.advice, spacing=4)
         content = column(heading, self.banner, self._stack, grow=self._stack, spacing=10)
         body = row(
