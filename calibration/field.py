@@ -46,7 +46,7 @@ class Check(Measurement):
         if np.isnan(self.trueness_percent):
             return "The rig does not hold: it puts the board behind the camera. Use this scanner's own rig."
         figures = [
-            f"trueness {self.trueness_percent:+.3f} % (tolerance {figure(self.trueness_tolerance_percent)})",
+            f"trueness {self.trueness_percent:+z.3f} % (tolerance {figure(self.trueness_tolerance_percent)})",
             f"flatness {figure(self.flatness_mm)} mm (tolerance {figure(self.flatness_tolerance_mm)}"
             + (")" if self.board_shape_known else ", with the board's own bow)"),
         ]

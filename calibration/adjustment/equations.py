@@ -113,9 +113,9 @@ class Equations:
         return solve(self.matrix, np.eye(len(self.matrix)))
 
     @cached_property
-    def held_out_steps(self) -> list[Array]:
+    def held_out_steps(self) -> Array:
         """For each pose, the step to the solution that the others give."""
-        return [-solve(self.matrix - pose.matrix, self.gradient - pose.gradient) for pose in self.poses]
+        return -np.array([solve(self.matrix - pose.matrix, self.gradient - pose.gradient) for pose in self.poses])
 
     def spread(self, values: Array) -> Array:
         """A step or a covariance, with zeros for the parameters that are held."""

@@ -86,9 +86,11 @@ def _corners(brightness: Array, pictures: list[Array], board: Board, progress: P
         return _found_in(brightness, board, True, progress)
     except UnusablePose as error:
         # A board that moved far is a smear in the mean picture, yet sharp at either end of the capture.
+        if len(pictures) < 2:
+            raise
         try:
             early, late = (_found_in(picture, board, False, progress) for picture in pictures)
-        except ValueError:
+        except UnusablePose:
             raise error from None
         gaps_px = np.linalg.norm(early.pixels[:, np.newaxis] - late.pixels, axis=2)
         moved_px = float(gaps_px.min(axis=1).max())

@@ -17,6 +17,7 @@ from calibration.observing.smooth import Warp
 from scanner.arrays import Array
 
 _MOST_STEPS = 16  # samples from a corner to the side of its window
+_OUTER_REACH = 0.3  # of a square
 _LEAST_SIGMA_PX = 1e-4
 
 
@@ -40,10 +41,15 @@ def refine(picture: Array, board: Board, numbers: Array, pixels: Array) -> Corne
     smooth = cv2.GaussianBlur(around, (0, 0), max(1.0, 0.8 * step * pitch_px))
     layers = [smooth, *(cv2.Sobel(smooth, cv2.CV_32F, dx, 1 - dx, ksize=1, scale=0.5) for dx in (1, 0))]
 
+    # A board's outer squares are often cut short, so the outermost corners look less far outwards.
+    outermost = board.has_squares & (np.abs(places_mm) > board.half_size_mm - board.pitch_mm / 2)
+    too_far = (outermost[:, np.newaxis] & (np.abs(offsets) > _OUTER_REACH)).any(axis=2)
+
     found = warp(places_mm)
     for steps in (4, 2):  # the second time with a warp that the refined corners have improved
         reach = warp(places_mm[:, np.newaxis] + np.stack([offsets, -offsets])[:, np.newaxis] * board.pitch_mm)
         reach -= warp(places_mm)[:, np.newaxis] + origin
+        reach[:, too_far] = -max(smooth.shape) - pitch_px  # outside the picture, and so not counted
         for _ in range(steps):
             shift, sigma_px, asymmetry = _towards_symmetry(layers, found[:, np.newaxis] + reach, offsets)
             found = found + np.clip(shift, -0.1 * pitch_px, 0.1 * pitch_px)
@@ -86,5 +92,5 @@ def _towards_symmetry(layers: list[Array], pixels: Array, offsets: Array) -> tup
     step = -inverse @ (terms.transpose(0, 2, 1) @ difference[..., np.newaxis])
     left = np.sqrt(((difference + (terms @ step)[..., 0]) ** 2).sum(axis=1) / count)
     contrast = np.sqrt(np.maximum((mean**2).sum(axis=1) / count - (mean.sum(axis=1) / count) ** 2, 1e-30))
-    asymmetry = np.where((count > 0.3 * len(offsets)) & (contrast > 1e-6), left / contrast, np.inf)
+    asymmetry = np.where((count > 0.2 * len(offsets)) & (contrast > 1e-6), left / contrast, np.inf)
     return step[:, :2, 0], left * np.sqrt(inverse[:, 0, 0] + inverse[:, 1, 1]), asymmetry

@@ -126,7 +126,7 @@ def _disagreement(fit: Fit, metric: Array) -> float:
     metric, covariance = metric[np.ix_(of_rig, of_rig)], equations.covariance[:count, :count]
     whole = float((metric * covariance).sum())
     moved, explained = 0.0, 0.0
-    for pose, step in zip(equations.poses, equations.held_out_steps, strict=True):
+    for pose, step in zip(equations.poses, equations.held_out_steps - equations.step(), strict=True):
         without = solve(equations.matrix - pose.matrix, np.eye(len(step), count))[:count]
         loss = max(float((metric * without).sum()) - whole, 0.0)
         share = 1 / (whole + loss)  # so that one indispensable pose does not speak for all

@@ -48,6 +48,7 @@ def test_predicted_uncertainty_agrees_with_monte_carlo():
         actual.append([*errors(rescanned(points, RIG, found.rig), points), *misses])
         predicted.append([uncertainty.scale_percent, uncertainty.expected_mm, *uncertainty.rig_sigmas[[0, 12]]])
     ratios = np.linalg.norm(actual, axis=0) / np.linalg.norm(predicted, axis=0)
+    print(f"actual over predicted error of scale, shape, camera fx and projector cy: {ratios.round(2)}")
     assert np.all((ratios > 1 / 1.5) & (ratios < 1.5)), ratios
 
 
@@ -67,7 +68,7 @@ def test_holding_out_by_one_step_equals_fitting_again():
 
 def test_a_misprinted_board_is_found_with_its_scale_held():
     misprint_mm = np.random.default_rng(1).normal(0, 0.08, (54, 2)) + BOARD.corners_mm * [1e-3, -1e-3]
-    observations = computed(board=BOARD, misprint_mm=misprint_mm)
+    observations = computed(board=BOARD, misprint_mm=misprint_mm)[:7]
     found = calibrate(observations)
     corners = found.fit.model.shape.corners_mm(np.arange(54))
     places = BOARD.corners_mm + misprint_mm
@@ -103,7 +104,7 @@ def test_other_rigs(rig):
 
 
 def test_any_unit_gives_the_same_rig():
-    observations = computed(board=BOARD)[:5]
+    observations = computed(board=BOARD)[:4]
     in_mm = calibrate(observations)
     in_metres = calibrate([replace(seen, board=replace(BOARD, pitch_mm=0.02)) for seen in observations])
     assert 1000 * in_metres.rig.baseline_mm == pytest.approx(in_mm.rig.baseline_mm, rel=1e-5)

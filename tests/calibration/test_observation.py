@@ -39,6 +39,7 @@ def test_five_poses_of_gray_code_with_a_vertical_baseline():
     captures = (photographed(pose, rig, sequence=OPENCV_GRAY, defocus_px=0.4) for pose in poses)
     found = calibrate([observe(capture, DEFAULT_BOARD) for capture in captures])
     scale_percent, shape_mm = scan_errors(found.rig, rig)
+    print(f"five Gray poses: scale {scale_percent:+.4f} %, shape {shape_mm:.4f} mm")
     assert found.rig.depth_axis == "y" and len({pose.name for pose in found.poses}) == 5
     assert abs(scale_percent) < 0.02 and shape_mm < 0.02
 

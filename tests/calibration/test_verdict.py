@@ -37,9 +37,9 @@ def with_projector(observations, change):
         (with_projector(POSES, lambda at: at * [-1, 1] + [1023, 0]), "mirrored"),
         (with_projector(POSES, lambda at: at * [1, np.nan]), "codes only the projector's columns"),
         ([*POSES[:4], replace(POSES[4], camera_size=(800, 600))], "pose_5 .* camera of 800 x 600"),
-        (computed(board=BOARD, misprint_mm=BOARD.corners_mm * [0.05, -0.05]), "implausible"),
-        (computed(replace(RIG, camera=replace(RIG.camera, fy=900.0)), BOARD), "far from square"),
-        (POSES[:5] + computed(knocked(RIG, (0, 0.3, 0)), BOARD)[5:], "do not agree|implausible"),
+        (computed(board=BOARD, misprint_mm=BOARD.corners_mm * [0.05, -0.05])[:4], "implausible"),
+        (computed(replace(RIG, camera=replace(RIG.camera, fy=900.0)), BOARD)[:5], "far from square"),
+        (POSES[:3] + computed(knocked(RIG, (0, 0.3, 0)), BOARD)[3:6], "do not agree|implausible"),
     ],
 )
 def test_refusals(observations, reason):

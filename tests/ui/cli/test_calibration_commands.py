@@ -97,8 +97,8 @@ def test_the_virtual_rig_calibrates_unattended_and_keeps_the_earlier_rig(fringes
     setup, rig = tmp_path / "setup.toml", tmp_path / "rig.json"
     save_setup(setup, SMALL.changed(rig=rig))
     rig.write_text('{"earlier": true}')
-    outcome = fringescan("calibrate", "--setup", setup, "--count", 5, "-o", rig, "--json")
-    assert outcome.status == 0 and outcome.json["simulated"] and len(outcome.json["poses"]) == 5
+    outcome = fringescan("calibrate", "--setup", setup, "--count", 4, "-o", rig, "--json")
+    assert outcome.status == 0 and outcome.json["simulated"] and len(outcome.json["poses"]) == 4
     assert scan_errors(load_rig(rig))[1] < 0.02
     assert [json.loads(path.read_text()) for path in tmp_path.glob("rig-*.json")] == [{"earlier": True}]
     assert fringescan("check", "--setup", setup).status == 0
