@@ -56,11 +56,13 @@ def main() -> None:
         started = time.perf_counter()
         subprocess.run([sys.executable, "-m", "ui.cli", "merge", *paths, "-o", folder / "all.ply"], check=True)
         seconds = time.perf_counter() - started
-        peak_gb = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024 / 1e9
+        used = resource.getrusage(resource.RUSAGE_CHILDREN)
+        peak_gb = used.ru_maxrss * 1024 / 1e9
         merged = load_points(folder / "all.ply").xyz
     error_mm = rms(Blob().error_mm(camera_pose(0, 25).inverse().apply(merged[::50])))
     print(f"{VIEWS} x {POINTS:,} points, shuffled, to {len(merged):,}; {1000 * error_mm:.1f} um RMS from the truth")
     print(f"{seconds:.1f} s (target {MOST_SECONDS}), {seconds / yardstick_s:.1f} times the yardstick")
+    print(f"{used.ru_utime + used.ru_stime:.1f} s of processor time")
     print(f"{peak_gb:.2f} GB at most (target {MOST_GB})")
     sys.exit(seconds > MOST_SECONDS or peak_gb > MOST_GB)
 

@@ -19,8 +19,8 @@ from scanner.metrology.sampling import dot, length, robust_sigma, sample, unit
 from scanner.metrology.shapes import principal_axes
 from scanner.progress import Progress
 
-_SAMPLES = 150_000
-_ATTEMPTS = 15
+_SAMPLES = 70_000
+_ATTEMPTS = 12
 _CHUNK = 50_000
 _LEAST_ON_PART = 0.2  # of the scan, or of the part
 
@@ -91,35 +91,47 @@ class Part:
             return float(np.sum(1 - np.abs(contact.gap_mm[contact.agrees]) / tolerance_mm) / contact.probe_count)
 
         tried = []
-        for surface in (scan,) if scan.from_camera else (scan, scan.inside_out()):
-            for pose in self._rough_poses(surface, part, drawn):
-                progress("Aligning with the part", 0, 0)
-                tried.append((merit(surface, pose), surface, pose))
+        for surface, pose, stands_out in self._rough_poses(scan, part, drawn):
+            progress("Aligning with the part", 0, 0)
+            tried.append((merit(surface, pose), surface, pose))
+            if stands_out and tried[-1][0] > 0.8:
+                break
         settled = []
         for _, surface, pose in sorted(tried, key=lambda one: -one[0])[:8]:
             progress("Aligning with the part", 0, 0)
             contact = settle(surface, part, pose, tolerance_mm)
             settled.append((merit(surface, contact.target_from_source), contact))
         best = max(settled, key=lambda one: one[0])[1]
-        if best.overlap * max(1, scan.area_mm2 / part.area_mm2) < _LEAST_ON_PART or best.agreement < 0.5:
-            raise ScannerError(
-                "The scan does not match the part in any pose. Check that it is the right part, in mm, "
-                "and remove the table."
-            )
+        wider = max(1, scan.area_mm2 / part.area_mm2)
+        if best.overlap * wider < _LEAST_ON_PART or best.agreement < 0.5:
+            # A shrunken or warped part fits nowhere closely, but roughly all over.
+            tolerance_mm *= 5
+            _, surface, pose = max(tried, key=lambda one: merit(one[1], one[2]))
+            best = settle(surface, part, pose, tolerance_mm)
+            if best.overlap * wider < 3 * _LEAST_ON_PART or best.agreement < 0.8:
+                raise ScannerError(
+                    "The scan does not match the part in any pose. Check that it is the right part, in mm, "
+                    "and remove the table."
+                )
         pose = part.cloud_from_surface @ best.target_from_source @ scan.cloud_from_surface.inverse()
         return self._best_fit(sample(points.xyz, 30_000), pose, 3 * tolerance_mm, progress)
 
-    def _rough_poses(self, scan: Surface, part: Surface, drawn: features.Sketch) -> Iterator[Transform]:
-        own = features.sketch(self._o3d, scan, drawn.cell_mm)
-        as_given = part.cloud_from_surface.inverse() @ scan.cloud_from_surface
-        yield features.closer(self._o3d, own, drawn, as_given)
-        yield from (pose for pose, _ in features.rough_poses(self._o3d, own, drawn, _ATTEMPTS))
-        if scan.area_mm2 > 0.6 * part.area_mm2:  # most of it was scanned, so their axes nearly agree
-            scan_axes, part_axes = principal_axes(scan.xyz)[1], principal_axes(part.xyz)[1]
-            for order, signs in product(permutations(range(3)), product((1, -1), repeat=3)):
-                rotation = part_axes.T @ (np.eye(3)[list(order)] * signs) @ scan_axes
-                if np.linalg.det(rotation) > 0:
-                    yield features.closer(self._o3d, own, drawn, Transform(rotation), 4.0)
+    def _rough_poses(
+        self, scan: Surface, part: Surface, drawn: features.Sketch
+    ) -> Iterator[tuple[Surface, Transform, bool]]:
+        """The scan either way out, unless its outside is known; a pose; and whether that stands out."""
+        for surface in (scan,) if scan.from_camera else (scan, scan.inside_out()):
+            own = features.sketch(self._o3d, surface, drawn.cell_mm)
+            for pose, stands_out in features.rough_poses(self._o3d, own, drawn, _ATTEMPTS):
+                yield surface, pose, stands_out
+            starts = [part.cloud_from_surface.inverse() @ scan.cloud_from_surface]
+            if scan.area_mm2 > 0.6 * part.area_mm2:  # most of it was scanned, so their axes nearly agree
+                scan_axes, part_axes = principal_axes(scan.xyz)[1], principal_axes(part.xyz)[1]
+                for order, signs in product(permutations(range(3)), product((1, -1), repeat=3)):
+                    starts.append(Transform(part_axes.T @ (np.eye(3)[list(order)] * signs) @ scan_axes))
+            for start in starts:
+                if np.linalg.det(start.rotation) > 0:
+                    yield surface, features.closer(self._o3d, own, drawn, start, 4.0), False
 
     def _best_fit(self, xyz: Array, pose: Transform, reach_mm: float, progress: Progress) -> Transform:
         """Least squares against the triangles themselves. Defects and clutter have no pull."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from scanner.assembly.surface import Surface
 from scanner.cloud import PointSet
 from scanner.errors import ScannerError
 from scanner.geometry.transform import Transform
-from scanner.metrology.sampling import cell_keys, cell_means, dot, one_blas_thread, search_tree, spacing_mm, unit
+from scanner.metrology.sampling import cell_keys, cell_means, coverage, dot, one_blas_thread, search_tree, unit
 from scanner.progress import Progress, silent
 
 _LEAST_SIGMA_MM = 1e-4
@@ -25,14 +26,18 @@ class _View:
     surface: Surface
     pose: Transform
 
+    @cached_property
+    def _index(self) -> Array:
+        return np.flatnonzero(self.surface.owner >= 0)
+
     def kept(self, values: Array) -> Array:
-        return np.compress(self.surface.owner >= 0, values, axis=0)
+        return values if len(self._index) == len(values) else values.take(self._index, axis=0)
 
     def xyz(self) -> Array:
         return self.pose.apply(self.kept(self.cloud.xyz))
 
     def normal(self) -> Array:
-        return np.asarray((self.surface.normal @ self.pose.rotation.T)[self.kept(self.surface.owner)])
+        return np.asarray((self.surface.normal @ self.pose.rotation.T).take(self.kept(self.surface.owner), axis=0))
 
     def sigma(self) -> Array:
         """A view without sigma gets the noise seen in it, and so does a point without."""
@@ -43,6 +48,7 @@ class _View:
     def measured(self) -> Array:
         return self.kept(np.ones(len(self.cloud), bool) if self.cloud.filled is None else ~self.cloud.filled)
 
+    @cached_property
     def weight(self) -> Array:
         return np.asarray(np.where(self.measured(), 1.0, 1e-3) / self.sigma() ** 2)
 
@@ -63,7 +69,7 @@ def fuse(
     ]
     if alignment.refused and (not skip_refused or len(views) < 2):
         raise ScannerError("\n".join(["Nothing was merged.", *(view.describe() for view in alignment.refused)]))
-    cell_mm = cell_mm or 0.9 * float(np.median([spacing_mm(view.cloud.xyz) for view in views]))
+    cell_mm = cell_mm or 0.9 * float(np.median([coverage(view.cloud.xyz)[0] for view in views]))
     keys = list(_keys(views, max(cell_mm, _LEAST_SIGMA_MM), progress))
     occupied = np.concatenate(keys)
     occupied.sort()
@@ -74,9 +80,8 @@ def fuse(
         sums = np.zeros((columns, len(occupied)))
         for done, (view, cell) in enumerate(zip(views, cells, strict=True)):
             progress(stage, done, len(views))
-            weight = view.weight()
             for row, values in zip(sums, values_of(view).reshape(-1, columns).T, strict=True):
-                np.add.at(row, cell, weight * values)
+                np.add.at(row, cell, view.weight * values)
         return sums.T
 
     weight = total("Fusing points", lambda view: np.ones(len(view.measured())), 1)
@@ -108,7 +113,7 @@ def _keys(views: list[_View], cell_mm: float, progress: Progress) -> Iterator[Ar
     samples = [view.pose.apply(view.surface.xyz + view.surface.centre) for view in views]
     normals = [view.surface.normal @ view.pose.rotation.T for view in views]
     trust = np.concatenate(
-        [cell_means(view.weight()[:, np.newaxis], view.kept(view.surface.owner))[:, 0] for view in views]
+        [cell_means(view.weight[:, np.newaxis], view.kept(view.surface.owner))[:, 0] for view in views]
     )
     every_xyz, every_normal = np.concatenate(samples), np.concatenate(normals)
     tree, middle = search_tree(every_xyz), np.median(every_xyz, axis=0)
@@ -120,7 +125,7 @@ def _keys(views: list[_View], cell_mm: float, progress: Progress) -> Iterator[Ar
         joint_normal = unit((weight * every_normal[near]).sum(axis=1))
         joint_height = dot((weight * every_xyz[near]).sum(axis=1), joint_normal)
         owner, points = view.kept(view.surface.owner), view.xyz()
-        across = joint_normal[owner]
+        across = joint_normal.take(owner, axis=0)
         limit_mm = 4 * view.sigma() + cell_mm  # further than that is shape, such as the far side of an edge
         across *= np.clip(dot(points, across) - joint_height[owner], -limit_mm, limit_mm)[:, np.newaxis]
         yield cell_keys(points - across, cell_mm, middle)

@@ -23,8 +23,7 @@ def poisson_mesh(
     points: PointSet, from_camera: bool, watertight: bool, resolution_mm: float | None, progress: Progress
 ) -> TriangleMesh:
     progress("Finding normals", 0, 0)
-    spacing_mm = sampling.spacing_mm(points.xyz)
-    area_mm2 = len(points) * spacing_mm**2
+    spacing_mm, area_mm2 = sampling.coverage(points.xyz)
     if resolution_mm and area_mm2 / max(resolution_mm, spacing_mm) ** 2 > _MOST_CELLS:
         least_mm = np.sqrt(area_mm2 / _MOST_CELLS)
         raise InputError(f"A resolution of {resolution_mm:g} mm is too fine. Give {least_mm:.2g} or more.")

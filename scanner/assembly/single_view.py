@@ -5,7 +5,7 @@ import numpy as np
 from scanner.arrays import Array
 from scanner.assembly.triangles import TriangleMesh
 from scanner.cloud import PointSet
-from scanner.metrology.sampling import dot, length, noise_mm, search_tree, unit
+from scanner.metrology.sampling import distinct, dot, length, noise_mm, search_tree, unit
 
 _STEEPEST_SLOPE = 5.7  # 80 degrees from facing the camera
 _NOISE_SIGMAS = 6.0
@@ -60,6 +60,7 @@ def projected_mesh(points: PointSet) -> TriangleMesh:
     """For a scan that has lost its pixel numbers but is still in the camera's frame."""
     from scipy.spatial import Delaunay
 
+    points = points.select(distinct(points.xyz))
     points = points.select(points.xyz[:, 2] > 0.5 * length(points.xyz))
     xyz = points.xyz.astype(np.float64)
     image, range_mm = xyz[:, :2] / xyz[:, 2:], length(xyz)

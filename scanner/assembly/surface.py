@@ -82,15 +82,16 @@ def sample_surface(points: PointSet, from_camera: bool, cell_mm: float | None = 
     """Averages the points in cubes of `cell_mm`, by default as large as leaves about 60,000."""
     noise_mm = sampling.noise_mm(points.xyz)
     if cell_mm is None:
-        area_mm2 = len(points) * sampling.spacing_mm(points.xyz) ** 2
+        area_mm2 = sampling.coverage(points.xyz)[1]
         cell_mm = max(float(np.sqrt(1.4 * area_mm2 / _SAMPLES)), 4 * noise_mm, 1e-4)
     xyz, owner = thin(points.xyz, cell_mm)
     if len(xyz) < FEWEST_POINTS // 2:
         raise InputError(f"Cells of {cell_mm:.3g} mm leave too little of the cloud to tell its shape.")
-    patches = local_planes(search_tree(xyz), xyz, skip=1)
+    tree = search_tree(xyz)
+    patches = local_planes(tree, xyz, skip=1)
 
     # A stray hovers over its neighbours, or lies far from ones that are scattered or close together.
-    usual_reach_mm = np.median(patches.reach_mm[owner[:: 1 + len(owner) // 100_000]])
+    usual_reach_mm = np.median(patches.reach_mm[tree.query(sampling.sample(points.xyz, 5000))[1]])
     height_mm = np.abs(dot(xyz - patches.centre, patches.normal))
     hovers = height_mm > 5 * np.maximum(patches.thickness_mm, noise_mm) + 0.1 * usual_reach_mm
     scattered = (patches.reach_mm > 2.5 * usual_reach_mm) & (patches.thickness_mm > 0.1 * patches.reach_mm)
@@ -117,7 +118,7 @@ def sample_surface(points: PointSet, from_camera: bool, cell_mm: float | None = 
 
 def spans_a_surface(xyz: Array) -> bool:
     """False for too few points, or for ones that lie in one place or along one line."""
-    some = np.unique(sampling.sample(xyz, 5000), axis=0)
+    some = sampling.sample(xyz, 5000)
     if len(some) < FEWEST_POINTS:
         return False
     some = some[np.argsort(sampling.length(some - np.median(some, axis=0)))[: int(0.9 * len(some))]]

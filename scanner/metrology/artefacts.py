@@ -11,8 +11,8 @@ from scanner.arrays import Array
 from scanner.cloud import PointSet
 from scanner.errors import InputError, ScannerError
 from scanner.metrology.membership import members
-from scanner.metrology.sampling import length, one_blas_thread, rms, robust_sigma
-from scanner.metrology.search import FEWEST_POINTS, Found, Search
+from scanner.metrology.sampling import distinct, length, one_blas_thread, rms, robust_sigma
+from scanner.metrology.search import FEWEST_POINTS, FINEST_MM, Found, Search
 from scanner.metrology.shapes import Plane, Sphere, principal_axes
 from scanner.progress import Progress, silent
 
@@ -154,8 +154,9 @@ def measure_plane(
 
 
 def _measured(points: PointSet) -> tuple[Array, Array]:
-    """The points that were not filled in, and their indices."""
+    """The distinct points that were not filled in, and their indices."""
     index = np.arange(len(points)) if points.filled is None else np.flatnonzero(~points.filled)
+    index = index[distinct(points.xyz[index])]
     if len(index) < FEWEST_POINTS:
         raise InputError(f"The cloud has {len(index)} measured points; a fit needs at least {FEWEST_POINTS}.")
     return points.xyz[index].astype(np.float64), index
@@ -189,12 +190,18 @@ def _fit_sphere(xyz: Array, index: Array, found: Found[Sphere], keep_strays: boo
 
 def _fit(xyz: Array, index: Array, found: Found[Shape], band_mm: float, keep_strays: bool) -> tuple[Shape, Fit]:
     shape, sigma_mm = found.shape, found.sigma_mm
+    near_mm = np.abs(shape.distance(xyz))
+    coarse_mm = float(np.quantile(near_mm[near_mm < band_mm], 0.98))
+    if sigma_mm <= FINEST_MM < coarse_mm / 10:
+        # Most points lie on it exactly only because they were rounded. The rest are its error.
+        sigma_mm = coarse_mm
+    least_sigma_mm = sigma_mm / 2
     for _ in range(2):  # the search saw a sample, and perhaps only part of the artefact
-        own, strays = members(xyz, shape.distance(xyz), sigma_mm, band_mm)
+        own, strays = members(xyz, shape, sigma_mm, band_mm)
         if len(own) < FEWEST_POINTS // 2:
             raise ScannerError("The artefact cannot be told from what touches it. Scan it standing free.")
         shape = shape.refitted(xyz[own])
-        sigma_mm = max(robust_sigma(shape.distance(xyz[own])), found.sigma_mm / 2)
+        sigma_mm = max(robust_sigma(shape.distance(xyz[own])), least_sigma_mm)
     if keep_strays:
         own, strays = np.union1d(own, strays), strays[:0]
     dropped = int(DROPPED_SHARE * len(own))

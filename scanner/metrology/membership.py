@@ -9,23 +9,25 @@ import numpy as np
 
 from scanner.arrays import Array
 from scanner.metrology.sampling import components, search_tree
+from scanner.metrology.shapes import Plane, Sphere
 
 _NEIGHBOURS = 8
 _OFF_SIGMAS = 3.0
 _STRAY_SIGMAS = 6.0
 
 
-def members(xyz: Array, distance_mm: Array, sigma_mm: float, band_mm: float) -> tuple[Array, Array]:
+def members(xyz: Array, shape: Sphere | Plane, sigma_mm: float, band_mm: float) -> tuple[Array, Array]:
     """Indices of the artefact's points, and of the strays within `band_mm` of it.
 
     A surface that reaches further than `band_mm` from the shape is another object.
     """
+    distance_mm = shape.distance(xyz)
     near = np.flatnonzero(np.abs(distance_mm) < 3 * band_mm)
     xyz, distance_mm = xyz[near], distance_mm[near]
     size_mm = np.abs(distance_mm)
     off = np.flatnonzero(size_mm > _OFF_SIGMAS * sigma_mm)
-    if not len(off):
-        return near, off
+    if len(near) <= 3 * _NEIGHBOURS:
+        return near, off[:0]
     tree = search_tree(xyz)
     around = tree.query(xyz[off], _NEIGHBOURS + 1)[1][:, 1:]
     alike = distance_mm[around] * np.sign(distance_mm[off, np.newaxis]) > _OFF_SIGMAS * sigma_mm
@@ -40,8 +42,23 @@ def members(xyz: Array, distance_mm: Array, sigma_mm: float, band_mm: float) -> 
     foot = xyz[foreign & (size_mm < band_mm)]
     if len(foot):
         foreign[tree.query(foot, 3 * _NEIGHBOURS)[1]] = True
+        foreign = np.bincount(label, foreign)[label] > 0  # and it may carry on through
 
     lone = np.bincount(label)[label] < _NEIGHBOURS
-    stray = lone & (size_mm > _STRAY_SIGMAS * sigma_mm)
+    stray = (lone & (size_mm > _STRAY_SIGMAS * sigma_mm)) | _out_of_line(xyz, shape, sigma_mm)
     inside = ~foreign & (size_mm <= band_mm)
     return near[inside & ~stray], near[inside & stray]
+
+
+def _out_of_line(xyz: Array, shape: Sphere | Plane, sigma_mm: float) -> Array:
+    """Strays on an artefact whose form error is so much above the noise that they hide within it."""
+    distance_mm = shape.distance(xyz)
+    tree = search_tree(xyz - distance_mm[:, np.newaxis] * shape.normals(xyz))
+    some = slice(None, None, 1 + tree.n // 2000)
+    steps_mm = distance_mm[some] - distance_mm[tree.query(tree.data[some], [2])[1][:, 0]]
+    noise_mm = np.quantile(np.abs(steps_mm), 0.9) / (1.645 * np.sqrt(2))  # a median is zero for rounded points
+    if sigma_mm < 2 * noise_mm:
+        return np.zeros(tree.n, dtype=bool)
+    around_mm = np.sort(distance_mm[tree.query(tree.data, _NEIGHBOURS + 1)[1][:, 1:]], axis=1)
+    slack_mm = _STRAY_SIGMAS * noise_mm + 0.2 * sigma_mm
+    return np.asarray((distance_mm < around_mm[:, 1] - slack_mm) | (distance_mm > around_mm[:, -2] + slack_mm))

@@ -48,14 +48,27 @@ def search_tree(xyz: Array) -> Any:
     return cKDTree(xyz, balanced_tree=False, compact_nodes=False)
 
 
-def sample(xyz: Array, count: int) -> Array:
-    """At most `count` of the points, in float64, shuffled by a hash so that their order does not matter."""
+def _ranks(xyz: Array) -> tuple[Array, Array]:
+    """A hash of each point, and the different hashes in order."""
     bits = np.ascontiguousarray(xyz, dtype=np.float32).view(np.uint32)
     rank = np.zeros(len(xyz), dtype=np.uint64)
     for axis, factor in enumerate(_HASH_FACTORS):
         rank = (rank ^ (rank >> np.uint64(29)) ^ bits[:, axis]) * factor
-    picked = np.argpartition(rank, count)[:count] if count < len(xyz) else np.arange(len(xyz))
-    return np.asarray(xyz[picked[np.argsort(rank[picked])]], dtype=np.float64)
+    ordered = np.sort(rank)
+    return rank, ordered[np.append(True, ordered[1:] != ordered[:-1])[: len(xyz)]]
+
+
+def distinct(xyz: Array) -> Array:
+    """Indices of the points less their repeats, such as the zeros that some scanners write for gaps."""
+    rank, different = _ranks(xyz)
+    return np.arange(len(xyz)) if len(different) == len(xyz) else np.sort(np.unique(rank, return_index=True)[1])
+
+
+def sample(xyz: Array, count: int) -> Array:
+    """At most `count` distinct points, in float64, shuffled by a hash so that their order does not matter."""
+    rank, different = _ranks(xyz)
+    picked = np.flatnonzero(rank <= different[:count].max(initial=0))
+    return np.asarray(xyz[picked[np.unique(rank[picked], return_index=True)[1]]], dtype=np.float64)
 
 
 def cell_keys(xyz: Array, cell_mm: float, middle: Array) -> Array:
@@ -80,15 +93,12 @@ def thin(xyz: Array, cell_mm: float) -> tuple[Array, Array]:
     return cell_means(xyz, cell), cell.astype(np.int32)
 
 
-def spacing_mm(xyz: Array) -> float:
-    """The side of the square of surface that a typical point stands for."""
+def coverage(xyz: Array) -> tuple[float, float]:
+    """The side in mm of the square of surface that a typical point stands for, and the area of them all."""
     some = sample(xyz, 30_000)
-    distinct = np.unique(some, axis=0)
-    count = min(12, len(distinct) - 1)
-    if count < 1:
-        return 0.0
-    reach = np.median(search_tree(distinct).query(some[:2000], [count + 1])[0])
-    return float(reach * np.sqrt(np.pi / count * len(some) / len(xyz)))
+    reach_mm = np.median(search_tree(some).query(some[:2000], [13])[0])
+    area_mm2 = float(np.pi * reach_mm**2 / 12 * len(some))
+    return float(np.sqrt(area_mm2 / len(_ranks(xyz)[1]))), area_mm2
 
 
 @dataclass(frozen=True)

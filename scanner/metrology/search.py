@@ -23,7 +23,7 @@ _SPHERE_TRIALS = 120
 _PLANE_TRIALS = 40
 _GROWN_POINTS = 3000  # more would only slow the search; the final fit uses them all
 _BAND_SIGMAS = 3.5
-_FINEST_MM = 1e-4  # the rounding of float32 coordinates: the least noise that is assumed
+FINEST_MM = 1e-4  # the rounding of float32 coordinates: the least noise that is assumed
 _SMALLEST_CAP_DEG = 20.0  # from its middle to its rim
 
 
@@ -83,7 +83,7 @@ class Search:
             if len(on) < _PATCH_POINTS // 2:
                 return None
             sphere = sphere.refitted(on)
-            sigma_mm = max(robust_sigma(sphere.distance(on)), _FINEST_MM)
+            sigma_mm = max(robust_sigma(sphere.distance(on)), FINEST_MM)
             if not 15 * sigma_mm < sphere.radius_mm < 30 * reach_mm:
                 return None
             if sigma_mm > max(3 * patch_sigma_mm, 0.015 * sphere.radius_mm):
@@ -105,7 +105,7 @@ class Search:
             return None
         # Noise is unrelated between neighbours; the misfit of another shape is not.
         residual = sphere.distance(some)
-        neighbour = search_tree(some).query(some, [2])[1][:, 0]
+        neighbour = search_tree(outward).query(outward, [2])[1][:, 0]
         noise_mm = robust_sigma(residual - residual[neighbour]) / np.sqrt(2)
         misfit_mm = np.sqrt(max(sigma_mm**2 - 1.5 * noise_mm**2, 0))
         if misfit_mm > 0.06 * narrowest * sphere.radius_mm:
@@ -122,7 +122,7 @@ class Search:
         some = self._xyz[:30_000]
         seeds = _seeds(some, 800) if near is None else self._xyz[self._tree.query(near, FEWEST_POINTS)[1]]
         patches = local_planes(search_tree(some) if near is None else self._tree, seeds, 2 * _PATCH_POINTS)
-        flatness = patches.thickness_mm / np.maximum(patches.reach_mm, _FINEST_MM)
+        flatness = patches.thickness_mm / np.maximum(patches.reach_mm, FINEST_MM)
         untried = np.ones(len(seeds), dtype=bool)
         found: list[Found[Plane]] = []
         for trial in range(_PLANE_TRIALS):
@@ -131,9 +131,9 @@ class Search:
                 break
             best = int(np.where(untried, flatness, np.inf).argmin())
             start = Plane(patches.centre[best], patches.normal[best])
-            sigma_mm = max(float(patches.thickness_mm[best]), _FINEST_MM)
+            sigma_mm = max(float(patches.thickness_mm[best]), FINEST_MM)
             untried &= length(seeds - seeds[best]) > patches.reach_mm[best]
-            grown = _grow_plane(some, start, sigma_mm, max(float(patches.reach_mm[best]), _FINEST_MM))
+            grown = _grow_plane(some, start, sigma_mm, max(float(patches.reach_mm[best]), FINEST_MM))
             if grown:
                 untried &= np.abs(grown.shape.distance(seeds)) > 2 * _BAND_SIGMAS * grown.sigma_mm
                 if not any(_same_plane(grown, other) for other in found):
@@ -145,7 +145,7 @@ def _seeds(shuffled: Array, count: int) -> Array:
     """Half follow the points and half are spread through space, so that dense clutter cannot take them all."""
     if len(shuffled) <= count:
         return shuffled
-    cell_mm = 0.1 * float(np.median(length(shuffled - np.median(shuffled, axis=0)))) + _FINEST_MM
+    cell_mm = 0.1 * float(np.median(length(shuffled - np.median(shuffled, axis=0)))) + FINEST_MM
     first = np.unique(cell_keys(shuffled, cell_mm, shuffled[0]), return_index=True)[1]
     return np.asarray(shuffled[np.union1d(np.arange(count // 2), np.sort(first)[: count // 2])])
 
@@ -166,7 +166,7 @@ def _fit_patches(patches: Array) -> tuple[Array, Array, Array, Array]:
         radii = np.sqrt(dot(local, local) - lift / bend)
         centres = middle + (axes @ local[..., np.newaxis])[..., 0]
         left = length(patches - centres[:, np.newaxis]) - radii[:, np.newaxis]
-        sigmas = np.maximum(np.sqrt(dot(left, left) / (patches.shape[1] - 4)), _FINEST_MM)
+        sigmas = np.maximum(np.sqrt(dot(left, left) / (patches.shape[1] - 4)), FINEST_MM)
         gains = np.where(radii > 15 * sigmas, np.sqrt(np.abs(variance[:, 0])) / sigmas, 0)
     return centres, radii, sigmas, gains
 
@@ -181,7 +181,7 @@ def _grow_plane(xyz: Array, plane: Plane, sigma_mm: float, reach_mm: float) -> F
         if len(on) < _PATCH_POINTS // 2:
             return None
         plane = plane.refitted(on)
-        sigma_mm = max(robust_sigma(plane.distance(on)), _FINEST_MM)
+        sigma_mm = max(robust_sigma(plane.distance(on)), FINEST_MM)
         if inside.mean() > 0.99 and abs(len(on) - count) <= 0.002 * count:
             break
         count = len(on)

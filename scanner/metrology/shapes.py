@@ -41,6 +41,9 @@ class Plane:
         """Positive on the normal's side."""
         return np.asarray(xyz @ self.normal - self.centre @ self.normal)
 
+    def normals(self, xyz: Array) -> Array:
+        return np.broadcast_to(self.normal, xyz.shape)
+
     def refitted(self, xyz: Array) -> "Plane":
         """The normal is turned towards the origin, where the camera is."""
         centre, axes, _ = principal_axes(xyz)

@@ -1,10 +1,15 @@
-"""Bare clouds of artefacts and clutter, made from formulas and not by the virtual rig."""
+"""Artefacts and clutter: bare clouds made from formulas, and a scene for the virtual rig."""
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from scanner.cloud import PointSet
 from scanner.geometry.transform import Transform
+from scanner.simulation.scene import Body, Scene
+from scanner.simulation.scenes import placed
+from scanner.simulation.shapes import Cylinder, Sheet, Sphere
+
+BAR_MM = 150.0
 
 
 def cap(random, centre, radius, count, half_angle_deg=70, relief=None):
@@ -54,3 +59,9 @@ def ball_bar(random, spacing=120.0, radius=12.5, count=2000):
         bar(random, left + inset, right - inset, 0.35 * radius, 2 * count),
         sheet(random, (0, 0, 660), (300, 240), 15_000, (3, 5, 0)),
     ]
+
+
+def ball_bar_scene(pose):
+    balls = (Body(Sphere(15), pose @ placed(side * BAR_MM / 2, 0, 0)) for side in (-1, 1))
+    rod = Body(Cylinder(5, BAR_MM), pose @ placed(0, 0, 0, (0, 90, 0)), 0.4)
+    return Scene((*balls, rod, Body(Sheet(), placed(0, 0, 690))))

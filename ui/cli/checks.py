@@ -1,6 +1,7 @@
 """Checks on typed numbers and names, made before any long work."""
 
 import math
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -12,20 +13,21 @@ def require_positive(option: str, value: float | None) -> None:
         raise InputError(f"{option} is {value:g}. Give a number above zero.")
 
 
-def numbers(option: str, text: str, example: str, count: int | None = None) -> list[float]:
-    """Numbers separated by commas or spaces."""
+def numbers(option: str, text: str, example: str, count: int | None = None, limit: float = 1e9) -> list[float]:
+    """Numbers between commas, colons, semicolons or spaces, none of them larger than `limit`."""
     try:
-        values = [float(word) for word in text.replace(",", " ").split()]
+        values = [float(word) for word in re.findall(r"[^\s,:;]+", text)]
     except ValueError:
         values = []
-    if not values or not all(abs(value) < 1e9 for value in values) or len(values) != (count or len(values)):
-        raise InputError(f"Cannot use {option} {text!r}. Write it as in {option} {example}.")
+    if not values or not all(abs(value) <= limit for value in values) or count not in (None, len(values)):
+        wanted = f"{count} numbers" if count else "numbers"
+        raise InputError(f"{option} is {text!r}. Give {wanted}, as in {option} {example}.")
     return values
 
 
-def require_suffix(path: Path, suffix: str) -> None:
-    if path.suffix.lower() != suffix or path.is_dir():
-        raise InputError(f"Cannot write {path}. Give a file whose name ends in {suffix}.")
+def require_suffix(path: Path, *suffixes: str) -> None:
+    if path.suffix.lower() not in suffixes or path.is_dir():
+        raise InputError(f"Cannot write {path}. Give a file whose name ends in {' or '.join(suffixes)}.")
 
 
 def keep_inputs(output: Path, inputs: Iterable[Path]) -> None:

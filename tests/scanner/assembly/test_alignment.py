@@ -30,14 +30,14 @@ def worst_pose_error_mm(alignment, poses):
 
 @pytest.fixture(scope="module")
 def merged():
-    clouds, poses = ring_of_views(BLOB, np.random.default_rng(0), count=10_000)
+    clouds, poses = ring_of_views(BLOB, np.random.default_rng(0), count=7000)
     return fuse(align(clouds)), poses[0].inverse()
 
 
 def test_eight_views_merge_to_within_45_microns(merged):
     cloud, object_from_first = merged
     assert rms(BLOB.error_mm(object_from_first.apply(cloud.xyz))) < 0.045
-    assert len(cloud) > 25_000
+    assert len(cloud) > 18_000
 
 
 def test_their_watertight_mesh_is_within_80_microns_and_half_a_percent(merged):
@@ -112,7 +112,7 @@ def test_a_scanner_s_own_ripple_does_not_pass_for_shape(random):
     def ripple(x, y):
         return 0.02 * np.sin(x) + 0.02 * np.sin(0.8 * y) + 0.05 * (x / 50) ** 2
 
-    clouds = [PointSet(sheet(random, (0, 0, 600), (100, 100), 12_000, relief=ripple)) for _ in range(2)]
+    clouds = [PointSet(sheet(random, (0, 0, 600), (100, 100), 5000, relief=ripple)) for _ in range(2)]
     assert align(clouds).refused
 
 

@@ -57,3 +57,8 @@ def test_the_wrong_part_or_unit_is_refused(random):
         compare(points, TriangleMesh(vertices / 1000, triangles))
     with pytest.raises(InputError, match="would pass any part"):
         compare(points, TriangleMesh(vertices, triangles), 0.2, ignore_beyond_mm=0.2)
+
+
+def test_a_part_two_percent_too_large_still_gets_its_map(random):
+    points = moved(PointSet(1.02 * BLOB.surface(random, 5000)[0]), random_pose(random))
+    assert compare(points, TriangleMesh(*lathe_mesh(BLOB, 60))).summary()["mean_mm"] == pytest.approx(1.2, abs=0.1)

@@ -8,11 +8,9 @@ from scanner.errors import Cancelled, InputError, ScannerError
 from scanner.metrology.artefacts import measure_ball_bar, measure_plane, measure_sphere
 from scanner.patterns.presets import preset_sequence
 from scanner.simulation.rigs import virtual_geometry
-from scanner.simulation.scene import Body, Scene
 from scanner.simulation.scenes import placed
-from scanner.simulation.shapes import Cylinder, Sheet, Sphere
 from scanner.simulation.virtual_rig import Optics, VirtualRig
-from tests.support.artefacts import ball_bar, bar, cap, cloud, random_pose, sheet
+from tests.support.artefacts import BAR_MM, ball_bar, ball_bar_scene, bar, cap, cloud, random_pose, sheet
 
 CENTRE = np.array([10.0, -5, 600])
 RANGE_IN_SIGMAS = 5.94  # of Gaussian noise, less its worst 0.3 %
@@ -37,6 +35,11 @@ def test_sphere_of_unknown_size_is_found_among_clutter_in_any_frame(random, radi
     assert fit.centre == pytest.approx(pose.apply(CENTRE), abs=0.01)
     assert fit.form_mm == pytest.approx(RANGE_IN_SIGMAS * 0.02, rel=0.12)
     assert len(fit.index) > 0.95 * count
+
+
+def test_a_sphere_is_found_when_the_noise_exceeds_the_spacing(random):
+    fit = measure_sphere(cloud(random, [cap(random, CENTRE, 10, 6000), wall(random)], 0.25))
+    assert (fit.diameter_mm, fit.rms_mm) == pytest.approx((20, 0.25), abs=0.08)
 
 
 def test_a_dent_far_outside_the_noise_is_not_trimmed_away(random):
@@ -139,8 +142,8 @@ def test_filled_points_are_not_measured(random):
 @pytest.mark.parametrize("measure", [measure_sphere, measure_plane, measure_ball_bar])
 def test_degenerate_clouds_are_refused_and_work_can_be_cancelled(random, measure):
     with pytest.raises(InputError, match="has 3 measured points"):
-        measure(PointSet(np.eye(3)))
-    for xyz in (np.ones((200, 3)), np.outer(np.arange(200.0), [1, 2, 3]), random.uniform(0, 50, (2000, 3))):
+        measure(PointSet(np.tile(np.eye(3), (100, 1))))
+    for xyz in (np.outer(np.arange(200.0), [1, 2, 3]), random.uniform(0, 50, (2000, 3))):
         with pytest.raises(ScannerError, match="found"):
             measure(PointSet(xyz))
 
@@ -155,11 +158,22 @@ def test_degenerate_clouds_are_refused_and_work_can_be_cancelled(random, measure
 def test_ball_bar_through_the_virtual_rig_is_within_ten_microns(turn_deg, samples):
     dmd, pose = find_dmd("DLP500YX"), placed(5, -3, 600, turn_deg)
     rig, sequence = virtual_geometry(dmd, (640, 512)), preset_sequence("standard", dmd)
-    bodies = (
-        *(Body(Sphere(15), pose @ placed(x, 0, 0)) for x in (-75, 75)),
-        Body(Cylinder(5, 150), pose @ placed(0, 0, 0, (0, 90, 0)), 0.4),
-        Body(Sheet(), placed(0, 0, 680)),
-    )
-    capture = VirtualRig(rig, Scene(bodies), Optics(samples=samples)).capture(sequence)
+    capture = VirtualRig(rig, ball_bar_scene(pose), Optics(samples=samples)).capture(sequence)
     result = measure_ball_bar(Reconstructor(sequence, rig)(capture.frames).points())
-    assert result.spacing_mm == pytest.approx(150, abs=0.010)
+    assert result.spacing_mm == pytest.approx(BAR_MM, abs=0.010)
+
+
+def test_repeated_points_and_zeros_for_gaps_do_no_harm(random):
+    xyz = cloud(random, ball_bar(random)).xyz
+    padded = PointSet(np.vstack([xyz, xyz, np.zeros((50_000, 3), np.float32)]))
+    assert measure_plane(padded).flatness_mm == pytest.approx(measure_plane(PointSet(xyz)).flatness_mm, rel=0.01)
+
+
+def test_rounding_does_not_make_a_plane_perfect(random):
+    xyz = cloud(random, [sheet(random, (0, 0, 600), (100, 100), 10_000)], 0.03, outliers=0).xyz
+    assert measure_plane(PointSet(xyz.round(1))).flatness_mm == pytest.approx(0.2, abs=0.01)
+
+
+def test_outliers_do_not_hide_in_a_large_bow(random):
+    bowed = sheet(random, (0, 0, 600), (200, 150), 20_000, relief=lambda x, y: 2 * (x / 100) ** 2)
+    assert measure_plane(cloud(random, [bowed], 0.01)).flatness_mm == pytest.approx(2.03, abs=0.05)

@@ -11,11 +11,12 @@ from scanner.files.clouds import load_points, save_cloud
 from scanner.files.meshes import load_mesh
 from scanner.geometry.transform import Transform
 from scanner.simulation.mesh import Mesh
+from scanner.simulation.rigs import virtual_geometry
 from scanner.simulation.scene import Body, Scene
 from scanner.simulation.scenes import placed
 from scanner.simulation.shapes import Sheet
 from scanner.simulation.virtual_rig import VirtualRig
-from tests.support.boards import FRINGES, RIG, photographed
+from tests.support.boards import DMD, FRINGES, RIG, photographed
 from tests.support.views import Blob, Vase, camera_pose, lathe_mesh, rms, view
 
 BLOB = Blob(1)
@@ -59,11 +60,12 @@ def test_a_vase_is_refused_by_name_until_its_angles_are_given(fringescan):
 
 
 def test_captures_on_a_table_merge_and_mesh(fringescan):
-    shape = Mesh(*lathe_mesh(BLOB, 200))
+    rig = virtual_geometry(DMD, (400, 320))
+    shape = Mesh(*lathe_mesh(BLOB, 100))
     table = Body(Sheet(400, 300), camera_pose(0, 35) @ placed(0, 63, 0, (90, 0, 0)), 0.5)
     for turn in (0, 45):
         scene = Scene((Body(shape, camera_pose(turn, 35)), table))
-        save_capture(Path(f"at_{turn}"), VirtualRig(RIG, scene).capture(FRINGES), RIG)
+        save_capture(Path(f"at_{turn}"), VirtualRig(rig, scene).capture(FRINGES), rig)
     assert fringescan("merge", "at_0", "at_45", "--remove-table", "-o", "all.ply").status == 0
     outcome = fringescan("mesh", "all.ply", "--resolution", 1.5, "-o", "part.stl", "--json")
     assert (outcome.status, outcome.json["closed"]) == (0, False)
