@@ -4,6 +4,7 @@ import gc
 import logging
 import signal
 import sys
+import threading
 from pathlib import Path
 
 from PySide6.QtCore import QTimer
@@ -44,13 +45,14 @@ def run(path: Path | None, setup: Setup | None, project: Path | None) -> None:
     app.setApplicationName("fringescan")
     app.setWindowIcon(QIcon(str(ICONS / "app.svg")))
     logging.captureWarnings(True)
+    stop_asked = threading.Event()
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, lambda *_: stop_asked.set())
     window = open_window(usual_folder(), path, setup, project)
     tune_interpreter()
     sys.excepthook = lambda kind, error, trace: window.session.notices.report(error)
-    for stop in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(stop, lambda *_: QTimer.singleShot(0, window.close))
     # Python sees a signal only while it runs, so it is woken now and then.
     waker = QTimer(window, interval=200)
-    waker.timeout.connect(lambda: None)
+    waker.timeout.connect(lambda: stop_asked.is_set() and window.close())
     waker.start()
     app.exec()

@@ -32,12 +32,14 @@ class Theme:
 
 THEMES = {
     "dark": Theme(
-        panel="#22262d", canvas="#15181d", stage="#15181d", field="#191c22", button="#323843", hover="#3d4451", line="#373d48",
+        panel="#22262d", canvas="#15181d", stage="#15181d",
+        field="#191c22", button="#323843", hover="#3d4451", line="#373d48",
         text="#e4e8ee", muted="#9ba5b4", disabled="#626b79", selected="#2b4068",
         good="#55c48b", warning="#f0b347", error="#f47b72",
     ),
     "light": Theme(
-        panel="#f6f7f9", canvas="#dfe3e9", stage="#3b4350", field="#ffffff", button="#e6e9ee", hover="#d9dee6", line="#cfd5dd",
+        panel="#f6f7f9", canvas="#dfe3e9", stage="#3b4350",
+        field="#ffffff", button="#e6e9ee", hover="#d9dee6", line="#cfd5dd",
         text="#1c222b", muted="#5a6575", disabled="#a0a8b4", selected="#d3e1fb",
         good="#17794a", warning="#9a6200", error="#c2352b",
     ),

@@ -173,7 +173,7 @@ class Number(QDoubleSpinBox):
 
     def fixup(self, typed: str) -> str:
         emptied = self.specialValueText() and not typed.removesuffix(self.suffix()).strip()
-        return self.specialValueText() if emptied else typed
+        return self.textFromValue(self.minimum()) + self.suffix() if emptied else typed
 
     def focusInEvent(self, event: QFocusEvent) -> None:
         super().focusInEvent(event)

@@ -41,6 +41,10 @@ def test_turned_scans_become_a_mesh_and_a_misfit_is_named(start, tmp_path):
     operator.click(window.status.activity.cancel)
     assert operator.notice == "Cancelled." and not (operator.project / "mesh_001").exists()
 
+    operator.click(window.cloud.tool_buttons["Crop"])  # to the ball, which meshes quickly
+    for limit, text in ((0, "70"), (3, "-28")):
+        operator.type_in(window.cloud.crop_bar.limits[limit], text)
+    operator.click(window.cloud.crop_bar.apply)
     operator.click(window.combine.mesh)
     operator.click(window.export, tmp_path / "parts.stl")
     from_ball_mm = np.linalg.norm(load_mesh(tmp_path / "parts.stl").vertices - (106, -62, 618), axis=1)

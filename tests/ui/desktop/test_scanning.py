@@ -67,7 +67,7 @@ def test_cancel_in_mid_scan(start):
     hold = Hold(operator.session.connection.station.virtual_rig)
     operator.click(operator.window.scan.scan, wait=False)
     activity = operator.window.status.activity
-    wait_for(lambda: hold.reached.is_set() and activity.stage.text() == "Capturing…" and activity.bar.value() > 0)
+    wait_for(lambda: hold.reached.is_set() and activity.stage.text() == "Capturing…" and activity.bar.share)
     assert not operator.window.scan.scan.isEnabled()
     operator.click(activity.cancel, wait=False)
     hold.released.set()

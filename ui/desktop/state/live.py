@@ -11,6 +11,7 @@ from scanner.arrays import Array
 from scanner.patterns.images import Pattern
 from scanner.patterns.sequence import GrayBlock, PhaseBlock, Sequence
 from scanner.progress import Progress
+from ui.desktop.jobs import Lane
 from ui.desktop.state.connection import Connection
 from ui.desktop.state.notices import Notices
 
@@ -49,9 +50,9 @@ class Live(QObject):
     changed = Signal()
     arrived = Signal(object)  # a LiveFrame
 
-    def __init__(self, connection: Connection, notices: Notices, parent: QObject) -> None:
+    def __init__(self, connection: Connection, computing: Lane, notices: Notices, parent: QObject) -> None:
         super().__init__(parent)
-        self._connection, self._notices = connection, notices
+        self._connection, self._computing, self._notices = connection, computing, notices
         self.viewer: object = None  # who started it; None while it is not running
         self.pattern: str | int = "white"  # a target's name, or an index into the preset's patterns
         self.preset = "standard"
@@ -89,7 +90,7 @@ class Live(QObject):
         elif time.monotonic() - self._held_since_s > _STOP_AFTER_S:
             self.stop()
             self._notices.tell("The live view was paused after 15 minutes of one pattern, to spare the DMD.")
-        elif self._connection.lane.idle:
+        elif self._connection.lane.idle and not (self.board and self._computing.activity):  # both need the processor
             self._connection.run("", self._take, self._arrived, self._failed, key="live")
 
     def _arrived(self, frame: LiveFrame) -> None:

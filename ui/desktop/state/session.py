@@ -29,7 +29,7 @@ class Session(QObject):
         self.desk = Desk(self.computing, notices, preferences, self.project, self)
         self.connection = Connection(setup, self.devices, notices, preferences, self)
         self.scanning = Scanning(self.connection, self.desk, self.project, notices, self)
-        self.live = Live(self.connection, notices, self)
+        self.live = Live(self.connection, self.computing, notices, self)
         self.assembly = Assembly(self.computing, self.desk, self.project, notices, self)
 
     def start(self) -> None:
