@@ -21,8 +21,10 @@ def with_terms(fit: Fit, device: str, count: int) -> Fit:
     shared, step = fit.prior.shared.copy(), np.zeros(fit.model.shared_count)
     shared[DEVICES[device]] = np.inf
     shared[held], step[held] = 0, -lens_values(getattr(fit.model.rig, device))[_FIRST_TERM + count :]
-    model = replace(fit.model, rig=stepped_rig(fit.model.rig, step))
-    return replace(fit, model=model, prior=replace(fit.prior, shared=shared))
+    prior = replace(fit.prior, shared=shared)
+    if not step.any():
+        return fit.reweighted(prior, fit.weights)
+    return replace(fit, model=replace(fit.model, rig=stepped_rig(fit.model.rig, step)), prior=prior)
 
 
 def folds(lens: Lens) -> bool:

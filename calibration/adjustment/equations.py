@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg.lapack import dposv
 
 from calibration.adjustment.model import FLEX, OWN_COUNT, SHAPE, Model, Pose
 from scanner.arrays import Array
@@ -48,9 +48,8 @@ def solve(matrix: Array, right: Array, damping: float = 0.0) -> Array:
         return right
     scale = 1 / np.sqrt(np.maximum(np.diag(matrix), 1e-300))
     scaled = matrix * np.outer(scale, scale) + (damping + 1e-13) * np.eye(len(scale))
-    try:
-        solution = cho_solve(cho_factor(scaled, check_finite=False), (right.T * scale).T, check_finite=False)
-    except np.linalg.LinAlgError:
+    _, solution, not_definite = dposv(scaled, (right.T * scale).T)
+    if not_definite:
         return solve(matrix, right, 100 * damping + 1e-11) if damping < 1 else np.full_like(right, np.nan)
     return np.asarray((solution.T * scale).T)
 

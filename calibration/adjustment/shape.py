@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
-from numpy.polynomial.legendre import leg2poly, legder
+from numpy.polynomial.legendre import legder
 
 from calibration.boards.board import Board
+from calibration.legendre import legendre_terms
 from scanner.arrays import Array
 
 FLEX_TERMS = 3  # the terms of second degree, which come first
@@ -66,19 +67,18 @@ class BoardShape:
     def without_detail(self) -> "BoardShape":
         return replace(self, values=self.values[: self.stretch.stop])
 
-    def flexed(self, flex_mm: Array) -> "BoardShape":
-        values = self.values.copy()
-        values[:FLEX_TERMS] += flex_mm
-        return replace(self, values=values)
-
     def bow_terms(self, places_mm: Array) -> Array:
         """(N, K) the height that each coefficient gives at places (N, 2)."""
         across, down = self._polynomials(places_mm)
         in_x, in_y = _degrees(self.degree)
         return np.asarray(across[:, in_x] * down[:, in_y])
 
-    def height_mm(self, places_mm: Array) -> Array:
-        return np.asarray(self.bow_terms(places_mm) @ self.values[self.bow])
+    def height_mm(self, places_mm: Array, flex_mm: Array | float = 0.0) -> Array:
+        """`flex_mm` (N, 3) is, for each place, the bow that its pose adds."""
+        return self._summed(self.bow_terms(places_mm), flex_mm)
+
+    def _summed(self, terms: Array, flex_mm: Array | float) -> Array:
+        return np.asarray(terms @ self.values[self.bow] + (terms[..., :FLEX_TERMS] * flex_mm).sum(axis=-1))
 
     def patch_columns(self, numbers: Array) -> Array:
         """Where a detailed shape keeps these patches' wrinkles."""
@@ -90,19 +90,19 @@ class BoardShape:
     def corner_wrinkles_mm(self, numbers: Array) -> Array:
         return self.values[self.wrinkles][numbers] if self.detailed else np.zeros(len(numbers))
 
-    def normals(self, places_mm: Array) -> Array:
+    def normals(self, places_mm: Array, flex_mm: Array) -> Array:
         """(N, 3), scaled so that z is 1."""
         across, down = polynomials = self._polynomials(places_mm)
         across_slope, down_slope = polynomials[..., :-1] @ _derivative(self.degree)
         in_x, in_y = _degrees(self.degree)
-        terms = np.stack([across_slope[:, in_x] * down[:, in_y], across[:, in_x] * down_slope[:, in_y]])
-        slopes = (terms @ self.values[self.bow]).T / self.board.half_size_mm
-        return np.column_stack([-slopes, np.ones(len(slopes))])
+        terms = np.array([across_slope[:, in_x] * down[:, in_y], across[:, in_x] * down_slope[:, in_y]])
+        normals = np.ones((len(places_mm), 3))
+        normals[:, :2] = self._summed(terms, flex_mm).T / -self.board.half_size_mm
+        return normals
 
     def _polynomials(self, places_mm: Array) -> Array:
-        """(2, N, degree + 1) Legendre's, across and down. NumPy's legvander takes four times as long."""
-        powers = np.vander((places_mm / self.board.half_size_mm).T.ravel(), self.degree + 1, increasing=True)
-        return np.asarray((powers @ _from_powers(self.degree)).reshape(2, len(places_mm), -1))
+        """(2, N, degree + 1) Legendre's, across and down."""
+        return legendre_terms((places_mm / self.board.half_size_mm).T, self.degree)
 
     def corner_terms(self, numbers: Array) -> Array:
         """(N, 3, values) how each value moves each of these corners."""
@@ -132,12 +132,6 @@ class BoardShape:
         """The RMS distance of the corners from their drawn places, within the board's plane."""
         misplaced = self.corners_mm(np.arange(len(self.board.corners_mm)))[:, :2] - self.board.corners_mm
         return float(np.sqrt((misplaced**2).sum(axis=1).mean()))
-
-
-@cache
-def _from_powers(degree: int) -> Array:
-    series = [leg2poly(unit) for unit in np.eye(degree + 1)]
-    return np.column_stack([np.pad(own, (0, degree + 1 - len(own))) for own in series])
 
 
 @cache

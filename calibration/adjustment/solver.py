@@ -35,10 +35,7 @@ class Fit:
     def rows(self) -> list[tuple[Array, Array]]:
         model = self.model
         with np.errstate(all="ignore"):  # a wild trial gives NaN, and is turned down
-            return [
-                linearise(model.rig, model.shape, pose, seen)
-                for pose, seen in zip(model.poses, self.observations, strict=True)
-            ]
+            return list(linearise(model.rig, model.shape, model.poses, self.observations))
 
     @cached_property
     def equations(self) -> Equations:
@@ -53,6 +50,11 @@ class Fit:
         """A pose's corners in the camera (N, 2), and its samples in the projector (M, 2)."""
         pairs, corner_count = self.rows[index][0].reshape(-1, 2), len(self.observations[index].pixels)
         return pairs[:corner_count], pairs[corner_count:]
+
+    def reweighted(self, prior: Prior, weights: list[Array]) -> "Fit":
+        changed = replace(self, prior=prior, weights=weights)
+        changed.__dict__["rows"] = self.rows  # they depend on neither
+        return changed
 
     def without(self, index: int) -> "Fit":
         kept = [other for other in range(len(self.observations)) if other != index]
@@ -104,14 +106,8 @@ def settle(
     for _ in range(rounds):
         fit = minimise(fit, progress, most_steps=12)
         prior = _learnt_prior(fit) if learn_board else fit.prior
-        fit = _keeping_rows(fit, prior, _learnt_weights(fit, trust_all))
+        fit = fit.reweighted(prior, _learnt_weights(fit, trust_all))
     return minimise(fit, progress)
-
-
-def _keeping_rows(fit: Fit, prior: Prior, weights: list[Array]) -> Fit:
-    changed = replace(fit, prior=prior, weights=weights)
-    changed.__dict__["rows"] = fit.rows  # they depend on neither
-    return changed
 
 
 def _relative_variances(seen: Observation) -> Array:

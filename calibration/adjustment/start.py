@@ -9,7 +9,6 @@ import numpy as np
 from scipy.linalg import rq
 
 from calibration.adjustment.model import Model, Pose
-from calibration.adjustment.residuals import meet_board
 from calibration.adjustment.shape import BoardShape
 from calibration.observing.observation import Observation
 from scanner.arrays import Array
@@ -29,8 +28,8 @@ def first_model(observations: Sequence[Observation]) -> Model:
     points = []
     for pose, seen in zip(poses, observations, strict=True):
         rays = camera.rays(seen.samples.pixels)
-        depths, _ = meet_board(rays, seen.samples.numbers, shape, pose.camera_from_board)
-        points.append(rays * depths[:, np.newaxis])
+        normal, centre = pose.camera_from_board.rotation[:, 2], pose.camera_from_board.translation
+        points.append(rays * (centre @ normal / (rays @ normal))[:, np.newaxis])
     matrix = _best_projection(points, [seen.samples.projector for seen in observations])
     return Model(Rig(camera, *_split(matrix, points[0], observations[0].projector_size)), shape, poses)
 

@@ -19,6 +19,7 @@ from scanner.arrays import Array
 _MOST_STEPS = 16  # samples from a corner to the side of its window
 _OUTER_REACH = 0.3  # of a square
 _LEAST_SIGMA_PX = 1e-4
+_SETTLED_PX = 0.02  # after a step this small, the next is far under the noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +54,8 @@ def refine(picture: Array, board: Board, numbers: Array, pixels: Array) -> Corne
         for _ in range(steps):
             shift, sigma_px, asymmetry = _towards_symmetry(layers, found[:, np.newaxis] + reach, offsets)
             found = found + np.clip(shift, -0.1 * pitch_px, 0.1 * pitch_px)
+            if np.abs(shift).max() < _SETTLED_PX:
+                break
         good = (asymmetry < 0.5) & (np.linalg.norm(found - warp(places_mm), axis=1) < 0.2 * pitch_px)
         if good.sum() < 4:
             break

@@ -44,7 +44,7 @@ class Calibration:
 
     @property
     def grade(self) -> str:
-        """ "good" or "fair". Anything worse is refused."""
+        """Either "good" or "fair". Anything worse is refused."""
         distance_mm = np.mean(self.uncertainty.depth_range_mm)
         good = self.uncertainty.expected_mm < _GOOD_EXPECTED * distance_mm
         return "good" if good and self.held_out("error_mm") < _GOOD_HELD_OUT * distance_mm else "fair"

@@ -92,16 +92,15 @@ def _volume(fit: Fit) -> tuple[Array, Array, Array]:
 
 def _point_derivatives(rig: Rig, points: Array, sigmas: Array) -> Array:
     """(N, 3, parameters) how a scan of these points moves with each of the rig's parameters."""
-    pixels, projector = (
-        rig.camera.project(points),
-        rig.projector.project(rig.projector_from_camera.apply(points)),
-    )
+    pixels = rig.camera.project(points)
+    projector = rig.projector.project(rig.projector_from_camera.apply(points))
     axis = AXES.index(rig.depth_axis)
+    scanned = triangulate(rig, pixels, projector, axis)[0]
     derivatives = np.zeros((len(points), 3, RIG_COUNT))
     for index in np.flatnonzero(sigmas > 0):
-        step = np.eye(RIG_COUNT)[index] * 0.01 * sigmas[index]
-        ahead, behind = (triangulate(stepped_rig(rig, s), pixels, projector, axis)[0] for s in (step, -step))
-        derivatives[..., index] = (ahead - behind) / (2 * step[index])
+        step = np.eye(RIG_COUNT)[index] * 1e-3 * sigmas[index]
+        moved = triangulate(stepped_rig(rig, step), pixels, projector, axis)[0]
+        derivatives[..., index] = (moved - scanned) / step[index]
     return np.nan_to_num(derivatives)
 
 

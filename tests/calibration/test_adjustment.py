@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
 
-from calibration import Board, calibrate, virtual_poses
+from calibration import Board, calibrate
 from calibration.adjustment.distortion import folds
 from calibration.adjustment.model import OWN_COUNT, Model, Pose
 from calibration.adjustment.residuals import linearise
 from calibration.adjustment.shape import BoardShape
 from calibration.adjustment.solver import minimise
+from calibration.boards.virtual import virtual_poses
 from scanner.errors import Cancelled
 from scanner.geometry.lens import Lens
 from tests.support.boards import RIG, bowed, computed, errors, knocked, rescanned, scan_errors
@@ -29,7 +30,7 @@ def test_derivatives_match_finite_differences():
 
     def rows(step):
         moved = model.stepped(step[:-OWN_COUNT], [step[-OWN_COUNT:]])
-        return linearise(moved.rig, moved.shape, moved.poses[0], seen)
+        return next(linearise(moved.rig, moved.shape, moved.poses, [seen]))
 
     count = model.shared_count + OWN_COUNT
     for column, exact in enumerate(rows(np.zeros(count))[1].T):
