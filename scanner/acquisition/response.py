@@ -5,6 +5,7 @@ from typing import TypeAlias
 import numpy as np
 
 from scanner.arrays import Array
+from scanner.devices.stripes import unbroadcast
 from scanner.patterns.images import Pattern
 
 Response: TypeAlias = tuple[float, ...]
@@ -38,7 +39,6 @@ def precorrected(patterns: list[Pattern], response: Response | None) -> list[Pat
     level_for = miss.argmin(axis=1).astype(np.uint8)
 
     def corrected(image: Array) -> Array:
-        line = image[: 1 if image.strides[0] == 0 else None, : 1 if image.strides[1] == 0 else None]
-        return np.broadcast_to(level_for[line], image.shape)
+        return np.broadcast_to(level_for[unbroadcast(image)], image.shape)
 
     return [p if p.bit_depth == 1 else Pattern(corrected(p.image), p.bit_depth) for p in patterns]

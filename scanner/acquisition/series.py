@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from scanner.acquisition.passes import finishing
 from scanner.acquisition.station import Station
+from scanner.batch.outcome import why_empty
 from scanner.capture import Capture
 from scanner.cloud import Cloud
 from scanner.errors import Cancelled, DeviceError, ScannerError
@@ -54,8 +55,6 @@ class ScanWriter:
                 capture.frames, colour=capture.colour, progress=progress
             )
             if not cloud.point_count:
-                from scanner.batch.outcome import why_empty
-
                 return Scan(folder, cloud, f"{why_empty(cloud.rejected)} {kept}")
             progress("Writing the cloud", 0, 0)
             save_cloud(folder / "cloud.ply", cloud, self._normals)

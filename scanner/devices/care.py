@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from scanner.devices.dmd import Dmd
+from scanner.devices.stripes import unbroadcast
 from scanner.errors import InputError
 from scanner.patterns.images import Pattern
 
@@ -147,8 +148,6 @@ def worst_duty_cycle(patterns: list[Pattern], lit_share: float = 1.0, gamma: flo
     on_share = ((np.arange(256) / 255) ** gamma).astype(np.float32)
     total = np.zeros((1, 1), dtype=np.float32)
     for pattern in patterns:
-        image = pattern.image
-        distinct = image[: None if image.strides[0] else 1, : None if image.strides[1] else 1]
-        total = total + on_share[distinct]
+        total = total + on_share[unbroadcast(pattern.image)]
     extremes = (lit_share * float(value) / len(patterns) for value in (total.max(), total.min()))
     return max(extremes, key=lambda share: abs(share - 0.5))

@@ -94,11 +94,6 @@ def load_description(path: Path) -> Description:
     return Description(sequence, file.frames, file.bayer, file.colour)
 
 
-def load_sequence(path: Path | str) -> Sequence:
-    """The sequence that a capture.toml describes."""
-    return load_description(Path(path)).sequence
-
-
 def save_description(path: Path, description: Description) -> None:
     sequence = description.sequence
     keys = {
@@ -115,11 +110,6 @@ def save_description(path: Path, description: Description) -> None:
     ]
     with whole_file(path) as partial:
         partial.write_text("\n".join(tables), encoding="utf-8", newline="\n")
-
-
-def save_sequence(path: Path | str, sequence: Sequence) -> None:
-    """Write a capture.toml whose frames are every image beside it."""
-    save_description(Path(path), Description(sequence))
 
 
 def _keys_that_matter(block: Block) -> dict[str, Any]:

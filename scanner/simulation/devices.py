@@ -50,10 +50,6 @@ class VirtualBench:
     def on_pulse(self, listener: Callable[[Pulse], None]) -> None:
         self._listeners.append(listener)
 
-    def on_trigger(self, callback: Callable[[Array], None]) -> None:
-        """Have the photograph of each pulse passed to `callback`."""
-        self.on_pulse(lambda pulse: callback(self.virtual_rig.photograph(pulse.image, pulse.exposure_us / 1000)))
-
     def held(self, exposure_us: float) -> Pulse:
         """The light of the held image over an exposure that starts now."""
         projector = self.virtual_rig.rig.projector

@@ -49,9 +49,7 @@ def ti_vectors(shared):
 
 
 def image_of_runs(rows):
-    return np.array(
-        [[int(value, 16) for count, value in row for _ in range(count)] for row in rows], np.uint32
-    )
+    return np.array([[int(value, 16) for count, value in row for _ in range(count)] for row in rows], np.uint32)
 
 
 def sent_commands(trace):
@@ -60,9 +58,7 @@ def sent_commands(trace):
     found, start = [], 0
     while start < len(stream):
         size = 4 + stream[start + 2] + 256 * stream[start + 3]
-        found.append(
-            (stream[start], stream[start + 4] + 256 * stream[start + 5], stream[start + 6 : start + size])
-        )
+        found.append((stream[start], stream[start + 4] + 256 * stream[start + 5], stream[start + 6 : start + size]))
         start += -(-size // 64) * 64
     return found
 

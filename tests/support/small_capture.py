@@ -7,7 +7,7 @@ import numpy as np
 
 from scanner.devices.dmd import find_dmd
 from scanner.files.captures import save_capture
-from scanner.files.sequences import save_sequence
+from scanner.files.sequences import Description, save_description
 from scanner.patterns.presets import preset_sequence
 from scanner.simulation.rigs import virtual_geometry
 from scanner.simulation.scenes import wall_scene
@@ -39,7 +39,7 @@ def as_others_save_it(folder, images, name="{}.png", first=0, parameters=()):
     for number, image in enumerate(images, first):
         path = folder / name.format(number)
         path.write_bytes(cv2.imencode(path.suffix.lower(), np.ascontiguousarray(image), parameters)[1])
-    save_sequence(folder / "capture.toml", SEQUENCE)
+    save_description(folder / "capture.toml", Description(SEQUENCE))
     return folder
 
 

@@ -93,9 +93,7 @@ class Controller:
         for image in reversed(range(len(images))):  # the controller wants the highest first
             for controller, part in enumerate(images[image]):
                 self.link.progress("Sending patterns", done, total)
-                self.link.write(
-                    commands.load_start(image, len(part), secondary=controller == 1).acknowledged()
-                )
+                self.link.write(commands.load_start(image, len(part), secondary=controller == 1).acknowledged())
                 for count, start in enumerate(range(0, len(part), CHUNK_BYTES), 1):
                     chunk = commands.load_data(part[start : start + CHUNK_BYTES], secondary=controller == 1)
                     self.link.send(chunk)

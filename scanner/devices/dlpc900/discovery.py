@@ -19,9 +19,7 @@ class FoundBoard:
     problem: str | None  # why it cannot be used, and what to do
 
 
-def find_boards(
-    backend: Any = None, clock: Clock | None = None, transport: TransportName = "auto"
-) -> list[FoundBoard]:
+def find_boards(backend: Any = None, clock: Clock | None = None, transport: TransportName = "auto") -> list[FoundBoard]:
     """In the order that the setting `board` counts. Raises DeviceError if USB cannot be searched at all."""
     boards = []
     for index, candidate in enumerate(attached(transport, backend)):

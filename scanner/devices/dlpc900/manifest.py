@@ -109,9 +109,7 @@ def export_patterns(
             (partial / name).write_bytes(_bitmap(pattern, dmd))
             stored.append({"file": name, **vars(slot), "digest": pattern.digest})
         manifest = Manifest.model_validate({"dmd": dmd.name, "pattern": stored})
-        (partial / MANIFEST_NAME).write_text(
-            _HEADING + tomli_w.dumps(manifest.model_dump()), encoding="utf-8"
-        )
+        (partial / MANIFEST_NAME).write_text(_HEADING + tomli_w.dumps(manifest.model_dump()), encoding="utf-8")
     return manifest
 
 
@@ -123,8 +121,6 @@ def _bitmap(pattern: Levels, dmd: Dmd) -> bytes:
     pixels = np.pad(rows, ((0, 0), (0, -rows.shape[1] % 4))).tobytes()
     greys = range(0, 256, 255 if pattern.depth == 1 else 1)
     palette = b"".join(bytes([grey, grey, grey, 0]) for grey in greys)
-    info = struct.pack(
-        "<IiiHHII8xI4x", 40, dmd.width, dmd.height, 1, pattern.depth, 0, len(pixels), len(greys)
-    )
+    info = struct.pack("<IiiHHII8xI4x", 40, dmd.width, dmd.height, 1, pattern.depth, 0, len(pixels), len(greys))
     offset = 14 + len(info) + len(palette)
     return struct.pack("<2sI4xI", b"BM", offset + len(pixels), offset) + info + palette + pixels

@@ -47,9 +47,7 @@ class MemoryPlayer:
         program = self._program
         if not self._controller.identity.can_reorder:  # then the pattern needs a table of its own
             program, index = self._program_for([self._levels[index]], self._timing), 0
-        self._install(
-            replace(program, entries=[table.held(entry) for entry in program.entries]), endless=True
-        )
+        self._install(replace(program, entries=[table.held(entry) for entry in program.entries]), endless=True)
         if self._controller.identity.can_reorder:
             self._controller.link.write(commands.repeat_entry(index))
         self._controller.start()

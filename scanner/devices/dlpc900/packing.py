@@ -12,6 +12,7 @@ from scanner.devices.dlpc900.commands import Slot
 from scanner.devices.dlpc900.compression import encode_image
 from scanner.devices.dlpc900.settings import Dlpc900Settings
 from scanner.devices.dmd import Dmd
+from scanner.devices.stripes import unbroadcast
 from scanner.errors import InputError
 from scanner.patterns.images import Pattern
 
@@ -59,9 +60,8 @@ def to_levels(patterns: list[Pattern], dmd: Dmd, settings: Dlpc900Settings) -> l
 
 
 def _collapsed(image: Array) -> Array:
-    if image.strides[1] == 0:
-        image = image[:, :1]
-    if image.strides[0] == 0 or (image == image[:1]).all():
+    image = unbroadcast(image)
+    if (image == image[:1]).all():
         image = image[:1]
     return image[:, :1] if (image == image[:, :1]).all() else image
 

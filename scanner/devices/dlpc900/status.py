@@ -2,7 +2,6 @@
 
 from scanner.errors import DeviceError
 
-UNKNOWN_COMMAND = 3
 _ERRORS = {
     1: "a batch file has a wrong checksum. Load the firmware again with TI's GUI",
     2: "the device has a fault. Turn the board off and on",

@@ -11,9 +11,7 @@ from scanner.errors import InputError
 MAX_ENTRIES = 400
 
 
-def pattern_limits(
-    depth: int, min_exposures_us: tuple[int, ...], settings: Dlpc900Settings
-) -> ProjectorLimits:
+def pattern_limits(depth: int, min_exposures_us: tuple[int, ...], settings: Dlpc900Settings) -> ProjectorLimits:
     # TRIG_OUT_1 is active for the whole exposure, so without darkness it has no edge between patterns.
     min_dark_us = min_exposures_us[0] if settings.trigger_out == 1 else 0
     return ProjectorLimits(
@@ -21,9 +19,7 @@ def pattern_limits(
     )
 
 
-def fitted_timing(
-    timing: Timing, depth: int, min_exposures_us: tuple[int, ...], settings: Dlpc900Settings
-) -> Timing:
+def fitted_timing(timing: Timing, depth: int, min_exposures_us: tuple[int, ...], settings: Dlpc900Settings) -> Timing:
     """In whole microseconds. A dark time is 0 or at least the one-bit exposure, so a shorter one grows."""
     limits = pattern_limits(depth, min_exposures_us, settings)
     for name, value_us in (("An exposure", timing.exposure_us), ("A dark time", timing.dark_us)):

@@ -178,9 +178,7 @@ class TracedTransport:
             self.failure = self._cannot_write(error)
 
     def _cannot_write(self, error: OSError) -> ScannerError:
-        return ScannerError(
-            f"Cannot write the USB trace {self._path}: {error.strerror or error}. Choose another file."
-        )
+        return ScannerError(f"Cannot write the USB trace {self._path}: {error.strerror or error}. Choose another file.")
 
 
 def attached(name: TransportName = "auto", backend: Any = None) -> list[Transport]:
@@ -212,9 +210,7 @@ def _through_pyusb(backend: Any) -> list[Transport]:
 
         backend = libusb_package.get_libusb1_backend()
     try:
-        devices = list(
-            usb.core.find(find_all=True, idVendor=VENDOR_ID, idProduct=PRODUCT_ID, backend=backend)
-        )
+        devices = list(usb.core.find(find_all=True, idVendor=VENDOR_ID, idProduct=PRODUCT_ID, backend=backend))
     except usb.core.NoBackendError as error:
         raise OSError("libusb did not start") from error
     devices.sort(key=lambda device: (device.bus or 0, device.port_numbers or ()))

@@ -41,9 +41,7 @@ class VideoPlayer:
         """Nothing is stored on the board."""
 
     def play(self) -> float:
-        raise InputError(
-            "In video mode the DLPC900 gives no triggers. Step through the patterns with `show`."
-        )
+        raise InputError("In video mode the DLPC900 gives no triggers. Step through the patterns with `show`.")
 
     def show(self, index: int) -> None:
         pattern, dmd = self._levels[index], self._controller.dmd

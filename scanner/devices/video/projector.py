@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from scanner.arrays import Array
 from scanner.devices.dmd import Dmd
 from scanner.devices.protocols import ProjectorLimits, Timing
+from scanner.devices.stripes import unbroadcast
 from scanner.devices.video.link import WindowLink
 from scanner.errors import DeviceError, InputError
 from scanner.patterns.images import Pattern
@@ -91,8 +92,7 @@ class VideoProjector:
                     f"A pattern of {image.shape[1]} x {image.shape[0]} does not fit the {self.dmd.name}, "
                     f"which takes {self.dmd.width} x {self.dmd.height}."
                 )
-            # A broadcast row or column is sent once.
-            image = image[: 1 if image.strides[0] == 0 else None, : 1 if image.strides[1] == 0 else None]
+            image = unbroadcast(image)
             self._link.ask("store", image.tobytes(), index=index, shape=image.shape)
         self._loaded = list(patterns)
 

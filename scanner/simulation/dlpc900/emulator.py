@@ -189,9 +189,7 @@ class Dlpc900Emulator(usb.backend.IBackend):  # type: ignore[misc]
         self._message += report
         end = 4 + number(self._message[2:4])
         if not 6 <= end <= _BUFFER_BYTES or self._message[0] & 0x3F:
-            self.violations.append(
-                f"A command starts with {self._message[:4].hex()}, which is no valid header."
-            )
+            self.violations.append(f"A command starts with {self._message[:4].hex()}, which is no valid header.")
             self._message = b""
         elif len(self._message) >= end:
             message, self._message = self._message[:end], b""

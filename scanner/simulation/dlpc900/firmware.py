@@ -126,9 +126,7 @@ class Firmware:
             return bytes([chip.type_code]) + b"emulated".ljust(32, b"\0")
         if code == 0x1A42:
             shallow = (time_us.to_bytes(2, "little") for time_us in chip.min_exposures_us)
-            return b"".join(
-                [*shallow, *(time_us.to_bytes(4, "little") for time_us in chip.deep_exposures_us)]
-            )
+            return b"".join([*shallow, *(time_us.to_bytes(4, "little") for time_us in chip.deep_exposures_us)])
         require(code in self.registers and self._version >= rules.WRITES[code].since, 3, "unknown command")
         require(self.mode in rules.WRITES[code].modes, 5, "not allowed in this mode")
         return self.registers[code]
@@ -171,11 +169,7 @@ class Firmware:
         if data[0] and not self.is_set(0x0201):
             self._idle_since_s = self._clock.now_s()
             self.memory.forget_images()
-        elif (
-            not data[0]
-            and self.is_set(0x0201)
-            and self._clock.now_s() < self._idle_since_s + rules.MIN_IDLE_S
-        ):
+        elif not data[0] and self.is_set(0x0201) and self._clock.now_s() < self._idle_since_s + rules.MIN_IDLE_S:
             self.violations.append("Idle mode lasted less than 3 s.")
 
     def _set_park(self, data: bytes) -> None:

@@ -19,9 +19,7 @@ if TYPE_CHECKING:  # the bench brings the renderer with it, which is slow to imp
 
 
 class Sequencer:
-    def __init__(
-        self, bench: "VirtualBench | None", clock: VirtualClock, faults: Faults, camera_line: int
-    ) -> None:
+    def __init__(self, bench: "VirtualBench | None", clock: VirtualClock, faults: Faults, camera_line: int) -> None:
         self.running = self.aborted = self.cut_short = False
         self.shown: list[Array] = []
         self.held: Array | None = None
@@ -37,9 +35,7 @@ class Sequencer:
     def begin_record(self) -> None:
         self.shown, self.trigger_count, self.cut_short = [], 0, False
 
-    def start(
-        self, rows: list[Row], count: int, mirrors: Callable[[Row], Array], lit: Callable[[Row], bool]
-    ) -> None:
+    def start(self, rows: list[Row], count: int, mirrors: Callable[[Row], Array], lit: Callable[[Row], bool]) -> None:
         """Of an endless run, one round is shown; if that is one pattern, it is then held."""
         self.running, self.aborted, self._line_1_active = True, False, False
         self._end_s = self._clock.now_s()

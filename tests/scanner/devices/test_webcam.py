@@ -15,6 +15,7 @@ from scanner.devices.webcam import Webcam, find_webcams
 from scanner.errors import DeviceError, InputError
 from scanner.progress import silent
 from scanner.simulation.devices import VirtualProjector
+from scanner.simulation.scenes import wall_scene
 from tests.support.hardware import assert_true_shape
 from tests.support.stations import virtual_station
 
@@ -51,7 +52,7 @@ class StandInCapture:
 
 @pytest.fixture
 def station():
-    return virtual_station("640x480", (96, 64))
+    return virtual_station("640x480", (96, 64), wall_scene())
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import pytest
 from scanner import Decoder, InputError, load_capture, load_rig
 from scanner.files.captures import find_capture
 from scanner.files.layouts import layouts
-from scanner.files.sequences import load_sequence
+from scanner.files.sequences import load_description
 
 
 def folder_of(path, images):
@@ -31,7 +31,7 @@ def blank(path, count):
 def test_layouts_match_the_descriptions_of_real_captures(shared, folder, layout, rig, description):
     captures = shared / "captures"
     stored = find_capture(captures / folder, layout, rig and load_rig(captures / rig))
-    assert stored.description.sequence == load_sequence(captures / folder / description)
+    assert stored.description.sequence == load_description(captures / folder / description).sequence
     assert stored.pages == find_capture(captures / folder, captures / folder / description).pages
 
 

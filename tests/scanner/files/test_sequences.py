@@ -8,9 +8,7 @@ from scanner.errors import InputError
 from scanner.files.sequences import (
     Description,
     load_description,
-    load_sequence,
     save_description,
-    save_sequence,
 )
 from scanner.patterns.sequence import GrayBlock, PhaseBlock, PlainBlock, Sequence
 from tests.support.small_capture import SEQUENCE
@@ -62,7 +60,7 @@ def test_a_description_survives_its_file(path, description):
 
 
 def test_only_keys_that_matter_are_written(path):
-    save_sequence(path, SEQUENCE)
+    save_description(path, Description(SEQUENCE))
     assert tomllib.loads(path.read_text()) == tomllib.loads(TYPED)
 
 
@@ -98,4 +96,4 @@ def test_names_in_any_case_and_spelling(path):
 def test_a_fault_is_named(path, right, wrong, message):
     path.write_text(TYPED.replace(right, wrong))
     with pytest.raises(InputError, match=message):
-        load_sequence(path)
+        load_description(path)

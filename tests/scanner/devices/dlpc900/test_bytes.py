@@ -36,9 +36,7 @@ def test_full_size_halves_equal_ti(shared):
         planes = [(x >> 8) & 1, x >= dmd.width // 2, x == dmd.width - 1]
         levels = [Levels(plane.astype(np.uint8), 1) for plane in planes]
         (parts,) = encode_upload(levels, [Slot(0, bit, 1) for bit in (0, 8, 23)], dmd)
-        expected = [
-            case[half]["sha256_header_plus_body"] for half in ("primary", "secondary") if half in case
-        ]
+        expected = [case[half]["sha256_header_plus_body"] for half in ("primary", "secondary") if half in case]
         assert [hashlib.sha256(part).hexdigest() for part in parts] == expected
 
 
@@ -86,9 +84,7 @@ def test_a_dual_upload_equals_another_drivers(shared, tmp_path):
     x = np.arange(2716)
     lines = [np.where(x >= 100 * (k + 1), 255, 0).astype(np.uint8) for k in range(26)]
     with connect(board_for("DLP670S"), "DLP670S", trace=tmp_path / "usb", leds="red") as projector:
-        projector.load(
-            [Pattern(np.broadcast_to(line, (1600, 2716)), 1) for line in lines], Timing(5000, 1000)
-        )
+        projector.load([Pattern(np.broadcast_to(line, (1600, 2716)), 1) for line in lines], Timing(5000, 1000))
     ours = []
     for _, code, data in sent_commands(tmp_path / "usb"):
         if code in (0x1A2B, 0x1A2D):

@@ -51,9 +51,7 @@ class Host:
 
     def entry(self, index=0, exposure_us=1000, dark_us=100, depth=1, image=0, bit=0, waits=False):
         options = 0x71 + 2 * (depth - 1) + 128 * waits
-        self.send(
-            0x1A34, struct.pack("<HIIH", index, exposure_us + (options << 24), dark_us, image + 2048 * bit)
-        )
+        self.send(0x1A34, struct.pack("<HIIH", index, exposure_us + (options << 24), dark_us, image + 2048 * bit))
 
     def table(self, count=1, to_show=None, **entry):
         for index in range(count):
@@ -72,9 +70,7 @@ class Host:
 
 
 def test_the_emulator_loads_nothing_of_the_driver():
-    script = (
-        "import sys, scanner.simulation.dlpc900.emulator; sys.exit('scanner.devices.dlpc900' in sys.modules)"
-    )
+    script = "import sys, scanner.simulation.dlpc900.emulator; sys.exit('scanner.devices.dlpc900' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
 
 
@@ -231,9 +227,7 @@ def test_video_pattern_mistakes():
     assert ["nearly fill" in host.board.violations[0], "A read" in host.board.violations[1]] == [True, True]
 
 
-@pytest.mark.parametrize(
-    ("fault", "count"), [(None, 15), ("stray_trigger_at", 16), ("missing_trigger_at", 14)]
-)
+@pytest.mark.parametrize(("fault", "count"), [(None, 15), ("stray_trigger_at", 16), ("missing_trigger_at", 14)])
 def test_the_bench_gets_the_light_and_the_triggers(fault, count):
     bench, pulses = VirtualBench(VirtualRig(virtual_geometry(find_dmd("DLP500YX"), (32, 24)), Scene(()))), []
     bench.on_pulse(pulses.append)
