@@ -11,6 +11,8 @@ import cv2
 import numpy as np
 
 import calibration
+from calibration.boards.board import DEFAULT_BOARD
+from calibration.boards.virtual import board_scene, virtual_poses
 from scanner import Decoder, Reconstructor, Rig
 from scanner.devices.dmd import DEFAULT_DMD, find_dmd
 from scanner.geometry.lens import Lens
@@ -22,7 +24,7 @@ from scanner.simulation.virtual_rig import Optics, VirtualRig
 from tests.support.boards import errors
 
 MOST_SCALE_PERCENT, MOST_SHAPE_MM = 0.02, 0.020
-BOARD = calibration.DEFAULT_BOARD
+BOARD = DEFAULT_BOARD
 OPTICS = Optics(camera_blur_px=0.6)
 
 
@@ -60,8 +62,8 @@ def main() -> int:
     both_axes, virtual = preset_sequence("calibration", dmd), VirtualRig(true, demo_scene(), OPTICS)
     scan = virtual.capture(preset_sequence("standard", dmd))
     observations, views = [], []
-    for number, pose in enumerate(calibration.virtual_poses(true, BOARD), start=1):
-        virtual.scene = calibration.board_scene(BOARD, pose, sag_mm=0.3)
+    for number, pose in enumerate(virtual_poses(true, BOARD), start=1):
+        virtual.scene = board_scene(BOARD, pose, sag_mm=0.3)
         capture = virtual.capture(both_axes)
         observations.append(calibration.observe(capture, BOARD, f"pose_{number}"))
         views.append(opencv_corners(Decoder(both_axes)(capture.frames)))

@@ -16,18 +16,19 @@ MOST_S, MOST_BYTES = 60.0, 2e9
 
 
 def render(folder: Path) -> None:
-    import calibration
+    from calibration.boards.board import DEFAULT_BOARD
+    from calibration.boards.virtual import board_scene, virtual_poses
     from scanner.devices.dmd import DEFAULT_DMD, find_dmd
     from scanner.files.captures import save_capture
     from scanner.patterns.presets import preset_sequence
     from scanner.simulation.rigs import virtual_geometry
     from scanner.simulation.virtual_rig import VirtualRig
 
-    dmd, board = find_dmd(DEFAULT_DMD), calibration.DEFAULT_BOARD
+    dmd, board = find_dmd(DEFAULT_DMD), DEFAULT_BOARD
     rig = virtual_geometry(dmd, CAMERA_SIZE)
-    for number, pose in enumerate(calibration.virtual_poses(rig, board, POSES), start=1):
+    for number, pose in enumerate(virtual_poses(rig, board, POSES), start=1):
         if not (folder / f"pose_{number}" / "capture.toml").exists():
-            virtual = VirtualRig(rig, calibration.board_scene(board, pose), seed=number)
+            virtual = VirtualRig(rig, board_scene(board, pose), seed=number)
             save_capture(folder / f"pose_{number}", virtual.capture(preset_sequence("calibration", dmd)))
 
 

@@ -8,9 +8,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from calibration import BOARD_KINDS, Board, find_board, save_board_pdf
+from calibration import Board
 from calibration.boards.artwork import tiles
-from calibration.observing.detection import locate
+from calibration.boards.board import BOARD_KINDS
+from calibration.boards.pdf import save_board_pdf
+from calibration.observing.detection import find_board, locate
 from calibration.observing.refinement import refine
 from scanner.errors import InputError
 

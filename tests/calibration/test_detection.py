@@ -4,8 +4,8 @@ import cv2
 import numpy as np
 import pytest
 
-from calibration import Board, UnusablePose, find_board
-from calibration.observing.detection import locate
+from calibration import Board, UnusablePose
+from calibration.observing.detection import find_board, locate
 from calibration.observing.refinement import refine
 
 CHESS = Board("chess", 9, 6, 1.0)

@@ -3,7 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from calibration import DEFAULT_BOARD, Board, UnusablePose, board_pose, calibrate, observe, virtual_poses
+from calibration import Board, UnusablePose, calibrate, observe
+from calibration.boards.board import DEFAULT_BOARD
+from calibration.boards.virtual import virtual_poses
+from calibration.field import board_pose
 from scanner.geometry.transform import Transform
 from scanner.simulation.rigs import virtual_geometry
 from scanner.simulation.scenes import placed, wall_scene

@@ -4,7 +4,8 @@ import cv2
 import numpy as np
 import pytest
 
-from calibration import Board, calibrate, check_rig, observe, observe_folders
+from calibration import Board, calibrate, check_rig, observe
+from calibration.sources import observe_folders
 from scanner import Decoder, Reconstructor, load_capture, load_rig
 
 

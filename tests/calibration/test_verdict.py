@@ -5,8 +5,10 @@ import numpy as np
 import pytest
 
 import calibration
-from calibration import Board, calibrate, check_rig, describe_rig, measure_coverage, refit_rig
-from calibration.record import recorded_shape
+from calibration import Board, calibrate, check_rig, refit_rig
+from calibration.record import describe_rig, recorded_shape
+from calibration.verdict.coverage import measure_coverage
+from calibration.verdict.figures import coverage_figure
 from scanner import load_rig
 from scanner.errors import InputError, ScannerError
 from scanner.simulation.scenes import placed
@@ -82,7 +84,7 @@ def test_the_report_shows_names_as_text(found, tmp_path):
     calibration.save_calibration_report(tmp_path / "report.html", found)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert page.count("<img") == 5 and "&lt;b&gt;$1_$ 板" in page and "Left out dark: no board" in page
-    calibration.coverage_figure(measure_coverage([])).savefig(tmp_path / "empty.png")
+    coverage_figure(measure_coverage([])).savefig(tmp_path / "empty.png")
 
 
 def test_a_sound_rig_holds_with_the_board_either_way_round(found):
@@ -128,6 +130,12 @@ def test_an_edited_record_does_no_harm(junk):
     rig = replace(RIG, calibration=record)
     assert describe_rig(rig) == "No record of its calibration"
     assert check_rig(rig, POSES[0]).passed
+
+
+def test_every_public_name_loads_and_is_in_the_manual():
+    page = (Path(__file__).parents[2] / "docs" / "calibration.md").read_text(encoding="utf-8")
+    for name in calibration.__all__:
+        assert getattr(calibration, name).__name__ == name and f"`{name}" in page
 
 
 def test_a_rig_of_format_1_still_opens():

@@ -6,7 +6,9 @@ import cv2
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from calibration import DEFAULT_BOARD, Observation, board_scene, virtual_poses
+from calibration import Observation
+from calibration.boards.board import DEFAULT_BOARD
+from calibration.boards.virtual import board_scene, virtual_poses
 from calibration.observing.refinement import Corners
 from calibration.observing.samples import Samples
 from scanner.devices.dmd import find_dmd

@@ -1,13 +1,13 @@
 """The options that choose the filters, shared by the commands that make a cloud."""
 
-import re
+import math
 from dataclasses import replace
 from typing import Annotated, Any
 
 import typer
 
-from scanner.errors import InputError
 from scanner.reconstruct.options import Filters
+from ui.cli.checks import numbers
 
 RawOption = Annotated[bool, typer.Option("--raw", help="Turn off the filters that are on by default.")]
 MaxSigmaOption = Annotated[
@@ -37,12 +37,7 @@ NormalsOption = Annotated[bool, typer.Option("--normals", help="Write a normal f
 
 
 def filters_from(
-    raw: bool = False,
-    max_sigma: float | None = None,
-    depth_range: str | None = None,
-    box: str | None = None,
-    smooth: float = 0.0,
-    fill_holes: int = 0,
+    raw: bool, max_sigma: float | None, depth_range: str | None, box: str | None, smooth: float, fill_holes: int
 ) -> Filters:
     return replace(
         Filters.raw() if raw else Filters(),
@@ -55,14 +50,5 @@ def filters_from(
 
 
 def _limits(typed: str | None, option: str, example: str) -> Any:
-    """As many numbers as the example has, between commas, colons or spaces."""
-    if typed is None:
-        return None
-    count = example.count(",") + 1
-    try:
-        limits = tuple(float(word) for word in re.split(r"\s*[,:;]\s*|\s+", typed.strip()))
-    except ValueError:
-        limits = ()
-    if len(limits) != count:
-        raise InputError(f"{option} is {typed!r}. Give {count} numbers in mm, such as {option}={example}.")
-    return limits
+    """As many numbers as the example has. `inf` leaves a side open."""
+    return None if typed is None else tuple(numbers(option, typed, example, example.count(",") + 1, math.inf))

@@ -12,7 +12,7 @@ import typer
 from scanner import __version__
 from scanner.errors import InputError, ScannerError
 from ui.cli import commands
-from ui.cli.output import complain
+from ui.cli.output import complain, print_json
 
 
 def _print_version(asked: bool) -> None:
@@ -50,6 +50,9 @@ def run(arguments: list[str]) -> int:
     try:
         build_app()(arguments, prog_name="fringescan")
     except SystemExit as stop:
+        # Typer has already told of wrong usage on standard error; its exception is the exit's context.
+        if as_json and (usage_message := getattr(stop.__context__, "format_message", None)):
+            print_json({"error": usage_message()})
         return int(stop.code or 0)
     except ScannerError as error:
         complain(str(error), as_json)

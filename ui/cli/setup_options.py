@@ -1,4 +1,4 @@
-"""What the commands that drive devices share."""
+"""What the commands that project patterns or drive devices share."""
 
 import signal
 import threading
@@ -16,6 +16,9 @@ if TYPE_CHECKING:
 SetupOption = Annotated[
     Path | None,
     typer.Option("--setup", metavar="FILE", help="The scanner's set-up. Default: the virtual rig."),
+]
+PresetOption = Annotated[
+    str, typer.Option("--preset", metavar="NAME", help="standard, fast, precise, binary, concave or calibration.")
 ]
 UsbTraceOption = Annotated[
     Path | None,

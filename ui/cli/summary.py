@@ -27,7 +27,7 @@ def tell_counts(what: str, pixel_count: int, rejected: Mapping[str, int], warnin
         warn(warning)
 
 
-def as_json(cloud: "Cloud") -> dict[str, Any]:
+def counts(cloud: "Cloud") -> dict[str, Any]:
     return {"points": cloud.point_count, "rejected": cloud.rejected, "warnings": list(cloud.warnings)}
 
 

@@ -1,24 +1,20 @@
-import io
-import json
 import shutil
-from contextlib import nullcontext
+from dataclasses import replace
 
 import cv2
 import numpy as np
 import pytest
 
-from calibration import DEFAULT_BOARD, virtual_poses
-from calibration.live import hold_virtual_board
+from calibration.boards.board import DEFAULT_BOARD
+from calibration.boards.virtual import virtual_poses
 from scanner import load_rig
-from scanner.acquisition.setup import Setup, save_setup
 from scanner.files.captures import save_capture
+from scanner.files.rigs import save_rig
+from scanner.patterns.sequence import PhaseBlock
 from scanner.simulation.scenes import wall_scene
 from scanner.simulation.virtual_rig import VirtualRig
 from tests.support.boards import FRINGES, RIG, knocked, photographed, scan_errors
-from ui.cli.commands import calibrate as command
 from ui.cli.main import run
-
-SMALL = Setup().changed(projector={"dmd": "1024x768"}, camera={"size": (640, 512)})
 
 
 @pytest.fixture(scope="module")
@@ -76,6 +72,12 @@ def test_wrong_usage(fringescan, work, tmp_path):
     assert "--board" in refusal(fringescan, tmp_path, work / "poses")
     assert "missing" in refusal(fringescan, tmp_path, tmp_path / "missing", "--board", DEFAULT_BOARD)
     assert fringescan("calibrate", "-o", tmp_path / "rig.yml").status == 2
+    for option, name in (("--report", "report.png"), ("--opencv", "rig.txt")):
+        assert f"{name}. Give a file" in refusal(fringescan, tmp_path, work / "poses", option, tmp_path / name)
+    (tmp_path / "kept" / "pose_12").mkdir(parents=True)
+    assert "holds pose_12. Give --keep" in refusal(fringescan, tmp_path, "--keep", tmp_path / "kept")
+    assert "--sequence describes" in fringescan("check", "--sequence", "opencv").stderr
+    assert "does not exist" in fringescan("check", tmp_path / "missing").stderr
     assert "--rig" in fringescan("check", work / "fresh").stderr
     assert fringescan("check", work / "fresh", "--rig", work / "rig.json", "-o", work / "rig.json").status == 2
 
@@ -93,39 +95,20 @@ def test_check_and_refit(fringescan, work, tmp_path):
     assert scan_errors(load_rig(refitted), knocked(RIG, (0.05, 0.1, 0)))[1] < 0.05
 
 
-def test_the_virtual_rig_calibrates_unattended_and_keeps_the_earlier_rig(fringescan, tmp_path):
-    setup, rig = tmp_path / "setup.toml", tmp_path / "rig.json"
-    save_setup(setup, SMALL.changed(rig=rig))
-    rig.write_text('{"earlier": true}')
-    outcome = fringescan("calibrate", "--setup", setup, "--count", 4, "-o", rig, "--json")
-    assert outcome.status == 0 and outcome.json["simulated"] and len(outcome.json["poses"]) == 4
-    assert scan_errors(load_rig(rig))[1] < 0.02
-    assert [json.loads(path.read_text()) for path in tmp_path.glob("rig-*.json")] == [{"earlier": True}]
-    assert fringescan("check", "--setup", setup).status == 0
-
-
-def test_an_operator_is_prompted_and_each_pose_is_saved(monkeypatch, capsys, tmp_path):
-    """The virtual rig stands in for devices, and the keyboard moves the board: not at all the first time."""
-    with command.connected(SMALL) as station:
-
-        class Operator(io.StringIO):
-            def readline(self):
-                if self.tell():
-                    hold_virtual_board(station, DEFAULT_BOARD, self.tell())
-                return super().readline()
-
-        monkeypatch.setattr(command, "connected", lambda _: nullcontext(station))
-        monkeypatch.setattr(Setup, "simulated", False)
-        monkeypatch.setattr("sys.stdin", Operator("\n\ndone\n"))
-        poses = command._take_poses(
-            Setup.model_construct(projector=SMALL.projector.model_copy(update={"driver": "video"})),
-            DEFAULT_BOARD,
-            4,
-            tmp_path,
-        )
-    assert list(poses.left_out) == ["pose_01"] and [seen.name for seen in poses.observations] == ["pose_02"]
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["pose_01", "pose_02"]
-    assert "Pose 2 of 4. Put the board" in capsys.readouterr().err
+def test_a_check_takes_a_layouts_size_from_the_rig_or_says_that_it_guessed(fringescan, tmp_path):
+    both_axes = tuple(
+        PhaseBlock(axis=axis, period=extent / fringes, steps=3)
+        for axis, extent in (("x", 1024), ("y", 768))
+        for fringes in (16, 1)
+    )
+    pose = virtual_poses(RIG, DEFAULT_BOARD)[0]
+    save_capture(tmp_path / "pose", photographed(pose, sequence=FRINGES.model_copy(update={"blocks": both_axes})))
+    save_rig(tmp_path / "sized.json", RIG)
+    save_rig(tmp_path / "bare.json", replace(RIG, projector=replace(RIG.projector, width=None, height=None)))
+    check = ("check", tmp_path / "pose", "--board", DEFAULT_BOARD, "--sequence", "slstudio-calibration", "--rig")
+    sized = fringescan(*check, tmp_path / "sized.json")
+    assert sized.status == 0 and "taken to be" not in sized.stderr, sized.stderr
+    assert "The projector was taken to be" in fringescan(*check, tmp_path / "bare.json").stderr
 
 
 def test_board(fringescan, tmp_path):

@@ -41,8 +41,9 @@ def test_snap_names_a_bad_producer(fringescan, tmp_path):
         (("--cti", tmp_path / "absent.cti"), 2, "There is no producer"),
         (("--cti", tmp_path / "text.cti"), 2, "cannot be loaded"),
         ((), 1, "GENICAM_GENTL64_PATH"),
+        (("-o", tmp_path / "a.ply"), 2, "ends in .png"),  # before a camera is looked for
     ):
-        outcome = fringescan("snap", *options, "-o", tmp_path / "a.png")
+        outcome = fringescan("snap", "-o", tmp_path / "a.png", *options)
         assert (outcome.status, words in outcome.stderr) == (status, True)
     assert not (tmp_path / "a.png").exists()
 

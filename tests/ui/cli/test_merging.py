@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from calibration import DEFAULT_BOARD
+from calibration.boards.board import DEFAULT_BOARD
 from scanner.assembly.stored import load_poses, load_turntable
 from scanner.assembly.turntable import Turntable
 from scanner.files.captures import save_capture

@@ -56,12 +56,9 @@ def test_without_emulate_it_goes_to_usb(fringescan, no_real_usb, monkeypatch, tm
     no_real_usb.faults.unplugged = False
     setup = tmp_path / "setup.toml"
     setup.write_text(
-        'projector.driver = "dlpc900"\ncamera.driver = "genicam"\n'
-        'dlpc900 = {transport = "pyusb", leds = "blue"}'
+        'projector.driver = "dlpc900"\ncamera.driver = "genicam"\ndlpc900 = {transport = "pyusb", leds = "blue"}'
     )
-    assert (
-        fringescan("project", "--setup", setup, "--preset", "fast", "--usb-trace", tmp_path / "t").status == 0
-    )
+    assert fringescan("project", "--setup", setup, "--preset", "fast", "--usb-trace", tmp_path / "t").status == 0
     assert same_images(no_real_usb.shown, patterns_for("DLP670S", "fast"))
     assert no_real_usb.firmware.memory.rows[0].leds == 0b100 and not no_real_usb.sequencer.cut_short
     assert fringescan("project", "--setup", setup, "--standby").status == 0 and no_real_usb.in_standby
@@ -69,9 +66,7 @@ def test_without_emulate_it_goes_to_usb(fringescan, no_real_usb, monkeypatch, tm
     assert no_real_usb.idle and no_real_usb.violations == []
 
 
-@pytest.mark.parametrize(
-    "options", [["--mode", "video"], ["--mode", "Video Pattern"], ["--wake"], ["--standby"]]
-)
+@pytest.mark.parametrize("options", [["--mode", "video"], ["--mode", "Video Pattern"], ["--wake"], ["--standby"]])
 def test_the_other_jobs_run_on_the_emulator(fringescan, options):
     outcome = fringescan("project", "--dmd", "DLP6500", "--preset", "fast", "--emulate", *options)
     assert outcome.status == 0 and "emulated DLP6500" in outcome.stderr and outcome.stdout == ""
@@ -83,9 +78,7 @@ def test_export_and_then_play_from_flash(fringescan, tmp_path):
     assert fringescan(*chosen, "--export", folder).status == 2
     manifest = folder / "manifest.toml"
     manifest.write_text(manifest.read_text().replace("first_image = 0", "first_image = 30"))
-    outcome = fringescan(
-        *chosen, "--emulate", "--manifest", manifest, "--usb-trace", tmp_path / "t", "--json"
-    )
+    outcome = fringescan(*chosen, "--emulate", "--manifest", manifest, "--usb-trace", tmp_path / "t", "--json")
     assert outcome.json["mode"] == "pre-stored"
     assert {data[10] for _, code, data in sent_commands(tmp_path / "t") if code == 0x1A34} == {30}
     manifest.write_text(manifest.read_text().replace("format = 1", "format = 2"))
@@ -100,9 +93,9 @@ def test_export_and_then_play_from_flash(fringescan, tmp_path):
         (["--mode", "flash"], "on-the-fly"),
         (["--mode", "pre-stored"], "manifest"),
         (["--manifest", "absent.toml"], "absent.toml"),
-        (["--exposure-ms", "1"], "4046"),
-        (["--exposure-ms", "nan"], "--exposure-ms"),
-        (["--dark-ms", "0"], "TRIG_OUT_1"),
+        (["--exposure", "1"], "4046"),
+        (["--exposure", "nan"], "--exposure"),
+        (["--dark", "0"], "TRIG_OUT_1"),
         (["--usb-trace", "."], "is a folder"),
     ],
 )

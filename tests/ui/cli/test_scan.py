@@ -103,7 +103,7 @@ def test_a_turntable_series_asks_between_views(scan, tmp_path, monkeypatch):
     ],
 )
 def test_bad_input_is_refused_before_anything_is_written(scan, tmp_path, options):
-    outcome = scan(*options)
+    outcome = scan(*options, "--json")
     assert outcome.status == 2
-    assert "Error" in outcome.stderr
+    assert f"Error: {outcome.json['error']}" in outcome.stderr
     assert not (tmp_path / "out").exists()

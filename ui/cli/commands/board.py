@@ -15,7 +15,7 @@ def board(
             help="KIND:ACROSSxDOWN:MM, with the kind chess, charuco, circles or staggered. Default: chess:13x10:14.",
         ),
     ] = None,
-    as_option: Annotated[str | None, typer.Option("--board", hidden=True)] = None,
+    as_option: Annotated[str | None, typer.Option("--board", hidden=True)] = None,  # as other commands take it
     paper: Annotated[
         str | None,
         typer.Option(metavar="NAME", help="A4 to A0, Letter or Tabloid. Default: the smallest A size that fits."),
@@ -23,7 +23,8 @@ def board(
     as_json: JsonOption = False,
 ) -> None:
     """Write a calibration board as a PDF at true scale."""
-    from calibration import DEFAULT_BOARD, Board, save_board_pdf
+    from calibration.boards.board import DEFAULT_BOARD, Board
+    from calibration.boards.pdf import save_board_pdf
 
     chosen = Board.parse(described or as_option or str(DEFAULT_BOARD))
     paper = save_board_pdf(output, chosen, paper)

@@ -8,6 +8,7 @@ import typer
 
 from scanner.errors import InputError
 from ui.cli.capture_options import SequenceOption
+from ui.cli.checks import require_suffix
 from ui.cli.output import JsonOption, print_json, progress_bar, say, warn
 from ui.cli.setup_options import SetupOption, chosen_setup, connected
 
@@ -46,29 +47,34 @@ def calibrate(
 ) -> None:
     """Find the rig from poses of a board, and say how good it is."""
     import calibration
+    from calibration.boards.board import DEFAULT_BOARD
+    from calibration.sources import observe_folders
     from scanner.files.rigs import save_opencv_rig, save_rig
 
     if output.suffix.lower() != ".json" or output.is_dir():
         raise InputError(f"Cannot write a rig as {output}. End its name in .json; --opencv writes YAML too.")
     report = report or output.with_suffix(".html")
-    if output.resolve() in (report.resolve(), opencv and opencv.resolve()):
-        raise InputError(f"{output} is named twice. Give --report and --opencv files of their own.")
+    require_suffix(report, ".html")
+    if opencv:
+        require_suffix(opencv, ".yml", ".yaml", ".xml", ".json")
+        if opencv.resolve() == output.resolve():
+            raise InputError(f"{output} is named twice. Give --opencv a file of its own.")
     if folders and (setup or keep):
         raise InputError("--setup and --keep are for taking poses live. Leave them out, or give no POSE.")
     if sequence and not folders:
         raise InputError("--sequence describes stored poses. Give their folders, or leave it out.")
-    scanner = None if folders else chosen_setup(setup)
-    simulated = bool(scanner and scanner.simulated)
+    live = None if folders else chosen_setup(setup)
+    simulated = bool(live and live.simulated)
     if not (board or simulated):
         raise InputError("Say which board it is, as in --board chess:13x9:10: inner corners, and the square in mm.")
-    chosen = calibration.Board.parse(board) if board else calibration.DEFAULT_BOARD
+    chosen = calibration.Board.parse(board) if board else DEFAULT_BOARD
 
-    if scanner:
+    if live:
         beside = None if simulated else output.with_name(f"poses-{time.strftime('%Y-%m-%d-%H%M%S')}")
-        poses = _take_poses(scanner, chosen, count, keep or beside)
+        poses = _take_poses(live, chosen, count, keep or beside)
     with progress_bar() as progress:
         if folders:
-            poses = calibration.observe_folders(folders, chosen, sequence, progress)
+            poses = observe_folders(folders, chosen, sequence, progress)
         result = calibration.calibrate(poses.observations, poses.left_out, print_errors=print_errors, progress=progress)
     for name, cause in result.left_out.items():
         warn(f"Left out {name}: {cause}")
@@ -84,15 +90,7 @@ def calibrate(
     if as_json:
         words = {"verdict": result.verdict, "hint": result.hint, "warnings": result.warnings}
         record = {key: value for key, value in rig.calibration.items() if key != "board_shape"}
-        print_json(
-            {
-                "output": output,
-                "report": report,
-                **words,
-                **record,
-                "poses": [asdict(p) for p in result.poses],
-            }
-        )
+        print_json({"output": output, "report": report, **words, **record, "poses": list(map(asdict, result.poses))})
 
 
 def _keep_earlier(output: Path) -> None:
@@ -116,8 +114,10 @@ def _take_poses(setup: "Setup", board: "Board", count: int, keep: Path | None) -
 
     poses = Poses(board)
     if keep:
-        for number in range(1, count + 1):
-            check_free(keep / f"pose_{number:02}")
+        # Any earlier pose is in the way: those that are left out take up numbers beyond `count`.
+        if earlier := min(keep.glob("pose_*"), default=None):
+            raise InputError(f"{keep} already holds {earlier.name}. Give --keep another folder.")
+        check_free(keep / "pose_01")
     with connected(setup.changed(rig=None)) as station:
         say(f"{'Simulated calibration' if setup.simulated else 'Calibrating'} with the board {board}.")
         taken = 0

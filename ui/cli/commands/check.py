@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from scanner.errors import InputError
-from ui.cli.capture_options import SequenceOption
+from ui.cli.capture_options import RigsBoardOption, SequenceOption, own_rig_path, read_capture, rigs_board
+from ui.cli.checks import require_positive
 from ui.cli.output import JsonOption, print_json, progress_bar, say, warn
 from ui.cli.setup_options import SetupOption, chosen_setup, connected
 
@@ -33,9 +34,7 @@ def check(
         Path | None,
         typer.Option("--rig", metavar="FILE", help="Default: the capture's or the set-up's.", readable=False),
     ] = None,
-    board: Annotated[
-        str | None, typer.Option(metavar="KIND:AxD:MM", help="Default: the board that the rig was made with.")
-    ] = None,
+    board: RigsBoardOption = None,
     sequence: SequenceOption = None,
     setup: SetupOption = None,
     trueness: Annotated[
@@ -55,26 +54,28 @@ def check(
 ) -> None:
     """Say whether a rig still holds, from one capture of the board."""
     import calibration
-    from calibration.record import dated_path
-    from scanner.files.captures import capture_folder, load_capture
+    from calibration.record import dated_path, describe_rig
+    from scanner.files.captures import capture_folder
     from scanner.files.rigs import RIG_NAME, load_rig, save_rig
 
     if folder and setup:
         raise InputError("--setup is for checking live. Leave it out, or give no CAPTURE.")
+    if sequence and not folder:
+        raise InputError("--sequence describes a stored capture. Give its folder, or leave it out.")
+    require_positive("--trueness", trueness)
+    require_positive("--flatness", flatness)
     if output and (output.exists() or output.suffix.lower() != ".json"):
         raise InputError(f"A refit replaces no file, and is JSON. Give a new name ending in .json, not {output}.")
     with progress_bar() as progress:
         if folder:
-            capture = load_capture(folder, sequence, progress)
-            rig_path = rig_path or capture_folder(folder) / RIG_NAME
-            if not rig_path.exists():
-                raise InputError(f"There is no rig {rig_path}. Give the one to check with --rig.")
+            rig_path = rig_path or own_rig_path(folder)
             rig = load_rig(rig_path)
-            chosen = _board(board, rig)
+            chosen = rigs_board(board, rig)
+            capture = read_capture(folder, sequence, rig, progress)
         else:
-            scanner = chosen_setup(setup)
-            rig_path = rig_path or scanner.rig
-            capture, rig, chosen = _take_pose(scanner.changed(rig=rig_path), board, progress)
+            live = chosen_setup(setup)
+            rig_path = rig_path or live.rig
+            capture, rig, chosen = _take_pose(live.changed(rig=rig_path), board, progress)
         name = capture_folder(folder).absolute().name if folder else "the capture"
         try:
             seen = calibration.observe(capture, chosen, name, progress)
@@ -83,7 +84,7 @@ def check(
     for warning in seen.warnings:
         warn(warning)
     result = calibration.check_rig(rig, seen, trueness, flatness)
-    say(f"{calibration.describe_rig(rig)}.\n{result.verdict}")
+    say(f"{describe_rig(rig)}.\n{result.verdict}")
     if refit or output:
         old = rig_path / RIG_NAME if rig_path and rig_path.is_dir() else rig_path or Path(RIG_NAME)
         output = output or dated_path(old.with_suffix(".json"), time.time())
@@ -98,23 +99,14 @@ def check(
         raise typer.Exit(1)
 
 
-def _board(given: str | None, rig: "Rig", usual: "Board | None" = None) -> "Board":
-    from calibration import Board
-
-    described = given or rig.calibration.get("board") or usual
-    if not described:
-        raise InputError("The rig does not record its board. Say which it is, as in --board chess:13x9:10.")
-    return Board.parse(str(described))
-
-
 def _take_pose(setup: "Setup", board: str | None, progress: "Progress") -> tuple["Capture", "Rig", "Board"]:
-    from calibration import DEFAULT_BOARD
+    from calibration.boards.board import DEFAULT_BOARD
     from calibration.live import capture_board, hold_virtual_board
 
     with connected(setup) as station:
         if not station.rig:
             raise InputError("The set-up names no rig. Give the one to check with --rig.")
-        chosen = _board(board, station.rig, DEFAULT_BOARD if setup.simulated else None)
+        chosen = rigs_board(board, station.rig, DEFAULT_BOARD if setup.simulated else None)
         if setup.simulated:
             say("Simulated check, on the virtual rig.")
             hold_virtual_board(station, chosen, _VIRTUAL_POSE)

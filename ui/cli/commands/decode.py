@@ -3,8 +3,9 @@ from typing import Annotated
 
 import typer
 
-from scanner.errors import InputError, ScannerError
+from scanner.errors import ScannerError
 from ui.cli.capture_options import SequenceOption
+from ui.cli.checks import require_suffix
 from ui.cli.output import JsonOption, print_json, progress_bar, say
 from ui.cli.summary import tell_counts
 
@@ -21,8 +22,7 @@ def decode(
     from scanner.files.captures import find_capture
     from scanner.files.npz import save_arrays
 
-    if output.suffix.lower() != ".npz" or output.is_dir():
-        raise InputError(f"Cannot write coordinates as {output}. Give a file whose name ends in .npz.")
+    require_suffix(output, ".npz")
     stored = find_capture(capture, sequence)
 
     from scanner.reconstruct.decoder import Decoder

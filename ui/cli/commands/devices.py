@@ -12,14 +12,14 @@ def devices(
         list[Path] | None,
         typer.Option(metavar="FILE", help="Ask only this GenTL producer. Default: all on GENICAM_GENTL64_PATH."),
     ] = None,
-    json: JsonOption = False,
+    as_json: JsonOption = False,
 ) -> None:
     """List the attached projectors and cameras, and why some are missing."""
     from scanner.acquisition.inventory import take_inventory
 
     with progress_bar() as progress:
         found = take_inventory(cti, progress)
-    if json:
+    if as_json:
         print_json(asdict(found))
         return
     lines = {

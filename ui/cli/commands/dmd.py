@@ -13,11 +13,11 @@ _VIDEO_GAMMA = 2.2  # what display controllers typically apply
 
 def dmd(
     name: Annotated[str | None, typer.Argument(help="A DMD. Without one, all are listed.")] = None,
-    ceramic_c: Annotated[float | None, typer.Option(help="The ceramic's temperature at TP1, °C.")] = None,
-    lumens: Annotated[float | None, typer.Option(help="Light on the screen, lm.")] = None,
-    incident_w: Annotated[float | None, typer.Option(help="All light that falls on the DMD, W.")] = None,
-    density_w_cm2: Annotated[float | None, typer.Option(help="Light at the DMD, W/cm².")] = None,
-    preset: Annotated[str, typer.Option(help="The sequence whose duty cycle to give.")] = "standard",
+    ceramic_c: Annotated[float | None, typer.Option(metavar="T", help="The ceramic's temperature at TP1, °C.")] = None,
+    lumens: Annotated[float | None, typer.Option(metavar="L", help="Light on the screen, lm.")] = None,
+    incident_w: Annotated[float | None, typer.Option(metavar="W", help="All light that falls on the DMD, W.")] = None,
+    density_w_cm2: Annotated[float | None, typer.Option(metavar="D", help="Light at the DMD, W/cm².")] = None,
+    preset: Annotated[str, typer.Option(metavar="NAME", help="The sequence whose duty cycle to give.")] = "standard",
     as_json: JsonOption = False,
 ) -> None:
     """Show a DMD's figures, and check its temperature, light and duty cycle."""
@@ -55,9 +55,7 @@ def _headline(chosen: "Dmd") -> str:
         parts.append(f"{chosen.pitch_um:g} µm mirrors")
     if chosen.controller:
         parts.append(f"{chosen.controller_count} x {chosen.controller}")
-    parts.append(
-        "USB or video" if chosen.controller == "DLPC900" else f"video at {chosen.width} x {chosen.height}"
-    )
+    parts.append("USB or video" if chosen.controller == "DLPC900" else f"video at {chosen.width} x {chosen.height}")
     return f"{chosen.name:<9} {', '.join(parts)}"
 
 

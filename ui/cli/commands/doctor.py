@@ -18,7 +18,7 @@ def doctor(
     ] = None,
     usb_trace: UsbTraceOption = None,
     force: Annotated[bool, typer.Option("--force", help="Replace that file; its comments are lost.")] = False,
-    json: JsonOption = False,
+    as_json: JsonOption = False,
 ) -> None:
     """Check a new rig step by step. Aim it at a still, matte surface first."""
     from scanner.acquisition.bring_up import bring_up
@@ -43,7 +43,7 @@ def doctor(
         measured = {key: value for finding in findings for key, value in finding.measured.items()}
         save_setup(output, chosen.changed(projector=measured))
         say(f"Wrote {output}.")
-    if json:
+    if as_json:
         print_json({"passed": passed, "simulated": chosen.simulated, "findings": [vars(f) for f in findings]})
     if not passed:
         say("Mend the first failure, then run this again.")

@@ -5,6 +5,7 @@ import typer
 
 from scanner.errors import InputError
 from ui.cli.output import JsonOption, print_json, progress_bar, say
+from ui.cli.setup_options import PresetOption
 
 if TYPE_CHECKING:
     from scanner.patterns.sequence import Axis
@@ -15,9 +16,7 @@ _AXES: dict[str, tuple["Axis", ...]] = {"x": ("x",), "y": ("y",), "both": ("x", 
 def patterns(
     dmd: Annotated[str, typer.Option(metavar="NAME", help="A DMD such as DLP670S, or a projector's WIDTHxHEIGHT.")],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write.")],
-    preset: Annotated[
-        str, typer.Option(metavar="NAME", help="standard, fast, precise, binary, calibration or concave.")
-    ] = "standard",
+    preset: PresetOption = "standard",
     axis: Annotated[
         str,
         typer.Option(metavar="x|y|both", help="Code columns (camera beside the projector), rows (above), or both."),
@@ -41,11 +40,5 @@ def patterns(
         save_patterns(output, sequence, force, progress)
     say(f"Wrote {sequence.frame_count} patterns of {sequence.width} x {sequence.height} to {output}.")
     if as_json:
-        print_json(
-            {
-                "output": output,
-                "frames": sequence.frame_count,
-                "width": sequence.width,
-                "height": sequence.height,
-            }
-        )
+        size = {"width": sequence.width, "height": sequence.height}
+        print_json({"output": output, "frames": sequence.frame_count, **size})

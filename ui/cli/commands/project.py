@@ -6,7 +6,7 @@ import typer
 
 from scanner.errors import InputError, ScannerError
 from ui.cli.output import JsonOption, print_json, progress_bar, say
-from ui.cli.setup_options import stopping_safely
+from ui.cli.setup_options import PresetOption, UsbTraceOption, chosen_setup, stopping_safely
 
 if TYPE_CHECKING:
     from scanner.acquisition.setup import ProjectorSetup
@@ -17,22 +17,33 @@ _LONGEST_MS = 16_777  # what the pattern table holds
 
 
 def project(
-    dmd: Annotated[str | None, typer.Option(help="The DMD on the board.  [default: DLP670S]")] = None,
-    preset: Annotated[str, typer.Option(help="The sequence to play.")] = "standard",
-    setup: Annotated[Path | None, typer.Option(help="Take the projector from this set-up file.")] = None,
+    dmd: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The DMD on the board. Default: the set-up's, or DLP670S.")
+    ] = None,
+    preset: PresetOption = "standard",
+    setup: Annotated[Path | None, typer.Option(metavar="FILE", help="Take the projector from this set-up.")] = None,
     emulate: Annotated[bool, typer.Option("--emulate", help="Use the emulator, not a device.")] = False,
-    usb_trace: Annotated[Path | None, typer.Option(help="Write every USB report to this file.")] = None,
-    mode: Annotated[str | None, typer.Option(help="on-the-fly, pre-stored, video-pattern or video.")] = None,
-    manifest: Annotated[Path | None, typer.Option(help="Play from flash, as this export lists it.")] = None,
-    export: Annotated[Path | None, typer.Option(help="Only write images for flash, to this folder.")] = None,
-    exposure_ms: Annotated[float | None, typer.Option(help="Of each pattern.  [default: the least]")] = None,
-    dark_ms: Annotated[float | None, typer.Option(help="After each pattern.  [default: the least]")] = None,
+    usb_trace: UsbTraceOption = None,
+    mode: Annotated[
+        str | None, typer.Option(metavar="NAME", help="on-the-fly, pre-stored, video-pattern or video.")
+    ] = None,
+    manifest: Annotated[
+        Path | None, typer.Option(metavar="FILE|DIR", help="Play from flash, as this export lists it.")
+    ] = None,
+    export: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Only write images for flash, to this folder.")
+    ] = None,
+    exposure: Annotated[
+        float | None, typer.Option(metavar="MS", help="How long each pattern is lit. Default: the least.")
+    ] = None,
+    dark: Annotated[
+        float | None, typer.Option(metavar="MS", help="The dark time after each pattern. Default: the least.")
+    ] = None,
     standby: Annotated[bool, typer.Option("--standby", help="Only park the DMD, for power-off.")] = False,
     wake: Annotated[bool, typer.Option("--wake", help="First wake a board that is in standby.")] = False,
     as_json: JsonOption = False,
 ) -> None:
     """Play a sequence once on a DLPC900 board, with no camera."""
-    from scanner.acquisition.setup import Setup, load_setup
     from scanner.devices.dlpc900.emulated import emulator_for
     from scanner.devices.dlpc900.identity import require_dlpc900
     from scanner.devices.dlpc900.manifest import export_patterns
@@ -42,7 +53,7 @@ def project(
     from scanner.patterns.images import render_patterns
     from scanner.patterns.presets import preset_sequence
 
-    described = load_setup(setup) if setup else Setup()
+    described = chosen_setup(setup)
     section = described.projector
     chosen = find_dmd(dmd or section.dmd)
     require_dlpc900(chosen)
@@ -50,7 +61,7 @@ def project(
         raise InputError(f'{setup} names a video projector. Set projector.driver to "dlpc900".')
     settings = _settings(described.dlpc900, mode, manifest)
     patterns = render_patterns(preset_sequence(preset, chosen))
-    times_us = _microseconds("--exposure-ms", exposure_ms), _microseconds("--dark-ms", dark_ms)
+    times_us = _microseconds("--exposure", exposure), _microseconds("--dark", dark)
     emulated = emulate or bool(setup and section.driver != "dlpc900")
     result: dict[str, Any] = {"dmd": chosen.name}
 
@@ -60,7 +71,7 @@ def project(
             if usb_trace or standby or wake or manifest:
                 raise InputError("--export only writes files. Run it without the options that use the board.")
             count = len(export_patterns(export, patterns, chosen, settings, progress).pattern)
-            result.update(folder=export, patterns=count)
+            result.update(output=export, patterns=count)
             message = f"Wrote {count} patterns and their manifest to {export}. Flash them with TI's GUI."
         else:
             emulator = emulator_for(chosen, settings, in_standby=wake) if emulated else None

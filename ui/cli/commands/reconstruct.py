@@ -30,7 +30,7 @@ def reconstruct(
     ],
     rig: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="The calibration, if not the capture's own rig.json.", readable=False),
+        typer.Option(metavar="FILE", help="The calibration. Default: the capture's own rig.json.", readable=False),
     ] = None,
     sequence: SequenceOption = None,
     raw: filter_options.RawOption = False,
@@ -82,7 +82,7 @@ def _one(capture: Path, output: Path, recipe: "Recipe", as_json: bool) -> None:
     summary.require_points(cloud)
     say(f"Wrote {output}.")
     if as_json:
-        print_json({"output": output, **summary.as_json(cloud)})
+        print_json({"output": output, **summary.counts(cloud)})
 
 
 def _batch(jobs: list["Job"], scheduler: str | None, as_json: bool) -> None:

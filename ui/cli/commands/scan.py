@@ -1,5 +1,4 @@
 import math
-import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -8,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from scanner.errors import Cancelled, InputError, ScannerError
-from ui.cli import filter_options as filtering
+from ui.cli import filter_options, summary
+from ui.cli.checks import numbers, require_positive
 from ui.cli.output import JsonOption, print_json, progress_bar, say, warn
-from ui.cli.setup_options import SetupOption, UsbTraceOption, chosen_setup, connected
-from ui.cli.summary import as_json, tell
+from ui.cli.setup_options import PresetOption, SetupOption, UsbTraceOption, chosen_setup, connected
 
 if TYPE_CHECKING:
     from scanner.acquisition.series import Scan
@@ -25,9 +24,7 @@ def scan(
         str | None,
         typer.Option(metavar="NAME", help="A DMD or WIDTHxHEIGHT. Default: the set-up's, or DLP670S."),
     ] = None,
-    preset: Annotated[
-        str, typer.Option(metavar="NAME", help="standard, fast, precise, binary, concave or calibration.")
-    ] = "standard",
+    preset: PresetOption = "standard",
     setup: SetupOption = None,
     exposure: Annotated[
         str | None,
@@ -40,22 +37,22 @@ def scan(
         float | None,
         typer.Option(metavar="DEGREES", help="In a series, ask for the turntable to be turned by this much."),
     ] = None,
-    raw: filtering.RawOption = False,
-    max_sigma: filtering.MaxSigmaOption = None,
-    depth_range: filtering.DepthRangeOption = None,
-    box: filtering.BoxOption = None,
-    smooth: filtering.SmoothOption = 0.0,
-    fill_holes: filtering.FillHolesOption = 0,
-    normals: filtering.NormalsOption = False,
+    raw: filter_options.RawOption = False,
+    max_sigma: filter_options.MaxSigmaOption = None,
+    depth_range: filter_options.DepthRangeOption = None,
+    box: filter_options.BoxOption = None,
+    smooth: filter_options.SmoothOption = 0.0,
+    fill_holes: filter_options.FillHolesOption = 0,
+    normals: filter_options.NormalsOption = False,
     usb_trace: UsbTraceOption = None,
     force: Annotated[bool, typer.Option("--force", help="Replace a capture that is already there.")] = False,
-    json: JsonOption = False,
+    as_json: JsonOption = False,
 ) -> None:
     """Capture and reconstruct: frames, rig.json, cloud.ply and preview.png."""
     from scanner.acquisition.exposure import choose_exposures
     from scanner.acquisition.series import ScanWriter, scan_series
 
-    filters = filtering.filters_from(raw, max_sigma, depth_range, box, smooth, fill_holes)
+    filters = filter_options.filters_from(raw, max_sigma, depth_range, box, smooth, fill_holes)
     chosen = _with_options(chosen_setup(setup), dmd, exposure)
     if turn_deg is not None and (count < 2 or not math.isfinite(turn_deg)):
         raise InputError("--turn-deg takes an angle and a series, as in --count 8 --turn-deg 45.")
@@ -90,7 +87,7 @@ def scan(
         raise ScannerError(
             f"{len(failures)} of {count} scans gave no cloud. {failures[0]}" if count > 1 else failures[0]
         )
-    if json:
+    if as_json:
         timing = {
             "exposures_ms": plan.exposures_ms,
             "pattern_rate_hz": plan.pattern_rate_hz,
@@ -109,12 +106,8 @@ def _with_options(setup: "Setup", dmd: str | None, exposure: str | None) -> "Set
         return setup
     if exposure.strip().lower() in ("auto", "automatic"):
         return setup.changed(exposure={"automatic": True})
-    try:
-        times_ms = [float(word) for word in re.split(r"[\s,;]+", exposure.lower().replace("ms", "").strip())]
-    except ValueError:
-        times_ms = []
-    if not (times_ms and all(0 < time_ms < math.inf for time_ms in times_ms)):
-        raise InputError(f"--exposure is {exposure!r}. Give times in ms, such as 10 or 5,40,300, or auto.")
+    times_ms = numbers("--exposure", exposure.lower().replace("ms", ""), "5,40,300 (in ms), or --exposure auto")
+    require_positive("--exposure", min(times_ms))
     return setup.changed(exposure={"automatic": False, "times_ms": times_ms})
 
 
@@ -145,8 +138,8 @@ def _turntable(station: "Station", turn_deg: float, count: int) -> Callable[[int
 def _reported(done: "Scan") -> dict[str, Any]:
     result: dict[str, Any] = {"folder": done.folder}
     if done.cloud:
-        tell(done.cloud)
-        result |= as_json(done.cloud)
+        summary.tell(done.cloud)
+        result |= summary.counts(done.cloud)
     if done.failure:
         return {**result, "error": done.failure}
     if done.cloud:

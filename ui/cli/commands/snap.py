@@ -4,6 +4,7 @@ from typing import Annotated
 import typer
 
 from scanner.errors import InputError
+from ui.cli.checks import require_suffix
 from ui.cli.output import JsonOption, print_json, say
 from ui.cli.setup_options import chosen_setup, connected
 
@@ -14,9 +15,13 @@ def snap(
         Path | None,
         typer.Option(metavar="FILE", help="The GenTL producer. Default: all on GENICAM_GENTL64_PATH."),
     ] = None,
-    serial: Annotated[str | None, typer.Option(help="The camera's serial number. Default: the first.")] = None,
+    serial: Annotated[
+        str | None, typer.Option(metavar="NUMBER", help="The camera's serial number. Default: the first.")
+    ] = None,
     pixel_format: Annotated[str | None, typer.Option(metavar="NAME", help="Such as Mono12.")] = None,
-    exposure: Annotated[float | None, typer.Option(metavar="MS", help="The exposure.")] = None,
+    exposure: Annotated[
+        float | None, typer.Option(metavar="MS", help="In ms. Default: the camera's or the set-up's.")
+    ] = None,
     setup: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Use this scanner's camera, and light its projector.")
     ] = None,
@@ -24,11 +29,12 @@ def snap(
         str | None,
         typer.Option(metavar="NAME", help="With --setup: white (default), black, aiming or focus."),
     ] = None,
-    json: JsonOption = False,
+    as_json: JsonOption = False,
 ) -> None:
     """Save one frame from a camera."""
-    from scanner.files.images import write_image
+    from scanner.files.images import IMAGE_SUFFIXES, write_image
 
+    require_suffix(output, *IMAGE_SUFFIXES)
     if setup:
         from scanner.acquisition.targets import target
 
@@ -50,6 +56,6 @@ def snap(
         f"Wrote {output}: {camera.width} x {camera.height}, {camera.bits} bits, {saturated:.1f} % saturated, "
         f"from {camera.name}."
     )
-    if json:
+    if as_json:
         size = {"width": camera.width, "height": camera.height, "bits": camera.bits}
-        print_json({"image": output, "camera": camera.name, **size, "saturated_percent": saturated})
+        print_json({"output": output, "camera": camera.name, **size, "saturated_percent": saturated})

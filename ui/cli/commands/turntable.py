@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from scanner.errors import InputError
-from ui.cli.capture_options import SequenceOption
+from ui.cli.capture_options import RigsBoardOption, SequenceOption, own_rig_path, read_capture, rigs_board
 from ui.cli.checks import keep_inputs, require_suffix
 from ui.cli.output import JsonOption, print_json, progress_bar, say
 
@@ -17,9 +17,7 @@ def turntable(
         ),
     ],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="AXIS.json", help="The file to write.")],
-    board: Annotated[
-        str | None, typer.Option(metavar="KIND:AxD:MM", help="Default: the board that the rig was made with.")
-    ] = None,
+    board: RigsBoardOption = None,
     rig_path: Annotated[
         Path | None, typer.Option("--rig", metavar="FILE", help="Default: the first capture's.", readable=False)
     ] = None,
@@ -27,31 +25,27 @@ def turntable(
     as_json: JsonOption = False,
 ) -> None:
     """Find a turntable's axis from three or more captures of a board on it, for merge --turntable."""
-    import calibration
+    from calibration.errors import UnusablePose
+    from calibration.field import board_pose
     from scanner.assembly.stored import save_turntable
     from scanner.assembly.turntable import fit_turntable
-    from scanner.files.captures import capture_folder, load_capture
-    from scanner.files.rigs import RIG_NAME, load_rig
+    from scanner.files.rigs import load_rig
     from scanner.geometry.transform import Transform
+    from scanner.progress import silent
 
     require_suffix(output, ".json")
-    rig_path = rig_path or capture_folder(poses[0]) / RIG_NAME
-    if not rig_path.exists():
-        raise InputError(f"There is no rig {rig_path}. Give one with --rig.")
+    rig_path = rig_path or own_rig_path(poses[0])
     keep_inputs(output, [rig_path])
     rig = load_rig(rig_path)
-    described = board or rig.calibration.get("board")
-    if not described:
-        raise InputError("The rig does not record its board. Say which it is, as in --board chess:13x9:10.")
-    chosen = calibration.Board.parse(str(described))
+    chosen = rigs_board(board, rig)
     found: list[Transform] = []
     with progress_bar() as progress:
         for done, folder in enumerate(poses):
             progress("Finding the board", done, len(poses))
             try:
-                capture = load_capture(folder, sequence)
-                found.append(calibration.board_pose(capture, rig, chosen, found[-1] if found else None))
-            except calibration.UnusablePose as error:
+                capture = read_capture(folder, sequence, rig, silent)
+                found.append(board_pose(capture, rig, chosen, found[-1] if found else None))
+            except UnusablePose as error:
                 raise InputError(f"Cannot use {folder}: {error}") from None
     fit = fit_turntable(found, chosen.diagonal_mm / 8**0.5)
     save_turntable(output, fit)

@@ -2,9 +2,9 @@
 
 from PySide6.QtCore import Signal
 
-import calibration
 from calibration.boards.artwork import printed_size_mm
 from calibration.boards.board import Board
+from calibration.boards.pdf import save_board_pdf
 from scanner.errors import InputError
 from ui.desktop import dialogs
 from ui.desktop.state.session import Session
@@ -78,6 +78,6 @@ class BoardPage(Page):
         if path and board:
             self.session.computing.start(
                 "Writing the board",
-                lambda _: calibration.save_board_pdf(path, board),
+                lambda _: save_board_pdf(path, board),
                 lambda paper: self.session.notices.tell(f"Saved {path}. Print it on {paper}, at 100 %."),
             )

@@ -12,6 +12,8 @@ from calibration.boards.board import Board
 from calibration.errors import UnusablePose
 from calibration.observing.observation import Observation
 from calibration.record import dated_path
+from calibration.sources import observe_folders
+from calibration.verdict.figures import calibration_figures
 from calibration.verdict.result import Calibration
 from scanner.capture import Capture
 from scanner.errors import Cancelled, ScannerError
@@ -50,7 +52,7 @@ def observed(capture: Capture, board: Board, name: str, progress: Progress) -> P
 def read_source(run_folder: Path, source: Source, board: Board, progress: Progress) -> list[Pose]:
     from scanner.files.frame_files import natural_key
 
-    found = calibration.observe_folders([run_folder / source.folder], board, source.sequence, progress)
+    found = observe_folders([run_folder / source.folder], board, source.sequence, progress)
     poses = [Pose(seen.name, source.folder, seen.name, seen) for seen in found.observations]
     poses += [Pose(name, source.folder, name, cause=cause) for name, cause in found.left_out.items()]
     return sorted((p for p in poses if p.name not in source.dropped), key=lambda p: natural_key(Path(p.name)))
@@ -90,7 +92,7 @@ def solved(poses: list[Pose], progress: Progress) -> Solution:
     observations = [pose.observation for pose in poses if pose.observation]
     left_out = {pose.name: pose.cause for pose in poses if not pose.observation}
     result = calibration.calibrate(observations, left_out, progress=progress)
-    figures, plots = calibration.calibration_figures(result), {}
+    figures, plots = calibration_figures(result), {}
     for done, (title, figure) in enumerate(figures.items()):
         progress("Drawing the plots", done, len(figures))
         plots[title] = drawn(figure, theme().text)
