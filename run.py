@@ -99,7 +99,7 @@ def prepared_python(extra: str = "") -> str:
 
 
 def pip_install(python: str) -> list[str]:
-    return [python, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+    return [python, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--no-compile"]
 
 
 def hand_over(command: list[str]) -> int:

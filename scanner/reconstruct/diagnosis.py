@@ -16,7 +16,10 @@ from scanner.reconstruct.unsteadiness import find_unsteadiness
 
 _SUSPECT_MISFIT = 4.0
 _SUSPECT_SHARE = 0.02
+# Where one period counts another's fringes, a narrow band of refused pixels borders a wide one of wrong orders.
+# So there the suspect share is already alarming.
 _ALARMING_SHARE = 0.15
+_STRAY_SHARE = 0.08
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,11 @@ def diagnose(reading: Reading, status: Array) -> Diagnosis:
         for index, plan in enumerate(reading.plans)
         for lines in (reading.sampled_rows, reading.sampled_columns)
     )
-    if not (misfits or displaced) and counts[Status.INCONSISTENT] + counts[Status.FLYING] <= _SUSPECT_SHARE * lit:
+    strays = counts[Status.OUT_OF_RANGE] > _STRAY_SHARE * lit + 10
+    if (
+        not (misfits or displaced or strays)
+        and counts[Status.INCONSISTENT] + counts[Status.FLYING] <= _SUSPECT_SHARE * lit
+    ):
         return Diagnosis()
     cause, bad_share = find_misdescription(reading)
     if displaced and not cause:
@@ -45,11 +52,19 @@ def diagnose(reading: Reading, status: Array) -> Diagnosis:
     unsteady = find_unsteadiness(reading) if misfits else None
     if unsteady:
         return Diagnosis((unsteady,))
-    if bad_share > _ALARMING_SHARE:
+    if strays:
+        message = (
+            f"{counts[Status.OUT_OF_RANGE] / lit:.0%} of the lit pixels fall outside the projector's image, so the "
+            "others may be wrong too. Check the periods, cells and projector size in capture.toml, and the rig."
+        )
+        return Diagnosis((message,))
+    counts_by_phase = any(not any(level.gray for level in plan.chain) for plan in reading.plans)
+    disagree = counts[Status.INCONSISTENT] > _SUSPECT_SHARE * lit
+    if bad_share > (_SUSPECT_SHARE if counts_by_phase and disagree else _ALARMING_SHARE):
         message = (
             f"The frames disagree at {bad_share:.0%} of the well-lit pixels, so other points may be wrong too. "
-            "Check that the part stood still and that capture.toml lists the frames in their true order. "
-            "For a shiny or hollow part, use the concave preset."
+            "If light reflects between surfaces, use the concave preset. Otherwise check that the part stood "
+            "still, and that capture.toml lists the frames in their true order."
         )
         return Diagnosis((message,))
     return Diagnosis()

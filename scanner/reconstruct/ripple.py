@@ -13,7 +13,8 @@ from scanner.reconstruct.fringe_fit import FringeFit
 PATCH_SAMPLES = 25  # a side
 _REACHES = (2, 5, 12)
 _MOST_STEPS = 6  # more equal steps cancel the ripple themselves
-_TERMS = 8
+_TERMS, _UNEVEN_TERMS = 8, 24  # shifts that do not fill the circle leave every harmonic, not each N-th
+_FLATTEST_SLOPE = -0.65  # any flatter is the series ringing, and would shrink sigma
 _CONTRAST_BINS = 48
 _SIGNIFICANT_SIGMAS = 6.0
 _WORTHWHILE_RAD = 0.002
@@ -97,16 +98,14 @@ def _estimate(fit: FringeFit, patches: Array, usable: Array, overlap: float) -> 
         return None
     # Each term is smaller than the one before by a factor that grows with the first.
     decay = min(0.9, 3 * fit.block.steps * float(np.abs(leading).max()))
-    most = int(np.clip(np.log(0.01) / np.log(decay), 1, _TERMS)) if fit.fills_the_circle else _TERMS
-    design = bends(most)
-    for terms in range(most, 0, -1):
-        series, _ = _robust_fit(design[:terms], bend, rounds=5)
-        table = _table(fit, series)
-        if table[:, 1].min() > -0.95:  # or it would fold two phases into one
-            contrast = _triples(np.hypot(cos, sin) / np.maximum(mean, 1e-6))[0][:, whole]
-            _fade_with_contrast_if_smoother(table, phases[0], contrast, bend[0])
-            return table
-    return None
+    terms = int(np.clip(np.log(0.01) / np.log(decay), 1, _TERMS)) if fit.fills_the_circle else _UNEVEN_TERMS
+    table = _table(fit, _robust_fit(bends(terms), bend, rounds=5)[0])
+    if table[:, 1].min() < -2:  # running backwards this fast, it has fitted the scene and not a response
+        return None
+    table[:, 1] = np.maximum(table[:, 1], _FLATTEST_SLOPE)
+    contrast = _triples(np.hypot(cos, sin) / np.maximum(mean, 1e-6))[0][:, whole]
+    _fade_with_contrast_if_smoother(table, phases[0], contrast, bend[0])
+    return table
 
 
 def _fade_with_contrast_if_smoother(table: Array, phases: Array, contrast: Array, bend: Array) -> None:

@@ -70,9 +70,9 @@ def test_ripple_goes_from_other_sequences(blocks):
     _, linear, _ = scan(full_hd(*blocks), wall_scene())
     cloud, error, truth = scan(full_hd(*blocks), wall_scene(), Optics(gamma=2.2))
     # Shifts that do not fill the circle let gamma into the mean too, which is the Gray threshold.
-    coverage, growth = (0.8, 2.0) if blocks[0].shift_deg == 90 else (0.98, 1.6)
+    coverage = 0.8 if blocks[0].shift_deg == 90 else 0.98
     assert cloud.valid[truth.lit].mean() > coverage
-    assert rms(error) < growth * rms(linear)
+    assert rms(error) < 1.6 * rms(linear)
 
 
 @pytest.mark.parametrize("steps", [3, 4])

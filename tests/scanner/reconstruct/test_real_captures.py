@@ -78,7 +78,8 @@ def test_board_poses_decode_on_both_axes(shared, pose):
     decoded = scanner.Decoder(capture.sequence)(capture.frames)
     assert np.isfinite(decoded.projector).all(axis=2).sum() > 150_000
     assert np.nanpercentile(np.abs(np.diff(decoded.projector, axis=1)), 99) < 3
-    assert not decoded.warnings
+    # In the last three, light from the table bends the coarse period along the board's foot.
+    assert ["concave" in warning for warning in decoded.warnings] == [True] * (pose >= 4)
 
 
 def test_phase_shifting_equals_the_authors_result_without_correction(shared):

@@ -9,12 +9,14 @@ import pytest
 from scanner import Filters, InputError, Reconstructor
 from scanner.cloud import Status
 from scanner.errors import Cancelled
+from scanner.geometry.rig import CameraNoise
+from scanner.patterns.presets import preset_sequence
 from scanner.reconstruct import bands
 from scanner.simulation.scene import Body, Scene
 from scanner.simulation.scenes import placed
 from scanner.simulation.shapes import Sheet
 from scanner.simulation.virtual_rig import Optics, VirtualRig
-from tests.support.trials import SPHERES, STANDARD, full_hd_rig, rms, scan
+from tests.support.trials import FULL_HD, SPHERES, STANDARD, full_hd_rig, rms, scan
 
 RIG = full_hd_rig((400, 320))
 VIRTUAL = VirtualRig(RIG, SPHERES)
@@ -56,6 +58,21 @@ def test_the_result_does_not_depend_on_bands_or_callers(monkeypatch):
         for cloud in pool.map(reconstruct, [frames()] * 6):
             np.testing.assert_array_equal(cloud.xyz, expected.xyz)
             np.testing.assert_array_equal(cloud.sigma, expected.sigma)
+
+
+@pytest.mark.parametrize("size", [(1, 1), (3, 2), (9, 70), (70, 9), (33, 129)])
+@pytest.mark.parametrize("axes", ["x", "xy"])
+def test_a_small_region_gives_the_same_points(size, axes):
+    sequence = preset_sequence("standard", FULL_HD, tuple(axes))
+    whole = frames() if axes == "x" else VIRTUAL.capture(sequence).frames
+    rig = replace(RIG, camera_noise=CameraNoise(0.1, 0.03))
+    camera = replace(RIG.camera, width=size[0], height=size[1], cx=RIG.camera.cx - 10, cy=RIG.camera.cy - 100)
+    region = np.s_[100 : 100 + size[1], 10 : 10 + size[0]]
+    part = np.stack([frame[region] for frame in whole])
+    cloud = Reconstructor(sequence, replace(rig, camera=camera), Filters.raw())(part)
+    np.testing.assert_allclose(cloud.xyz, Reconstructor(sequence, rig, Filters.raw())(whole).xyz[region], atol=2e-3)
+    filtered = Reconstructor(sequence, replace(rig, camera=camera), Filters(smooth_px=2, fill_holes_px=3))(part)
+    assert filtered.point_count >= (0.9 * cloud.point_count if min(size) > 3 else 0)
 
 
 def test_progress_can_cancel():

@@ -7,10 +7,10 @@ import pytest
 from scanner import Decoder, Reconstructor
 from scanner.geometry.transform import Transform
 from scanner.patterns.presets import preset_sequence
-from scanner.patterns.sequence import GrayBlock
+from scanner.patterns.sequence import GrayBlock, PhaseBlock
 from scanner.simulation.scenes import demo_scene, placed
 from scanner.simulation.virtual_rig import Optics, VirtualRig
-from tests.support.trials import FULL_HD, SPHERES, STANDARD, full_hd, full_hd_rig
+from tests.support.trials import FULL_HD, SPHERES, STANDARD, full_hd, full_hd_rig, groove_scene
 
 RIG = full_hd_rig((400, 320))
 FAST = preset_sequence("fast", FULL_HD)
@@ -91,6 +91,17 @@ def test_fringes_that_the_camera_barely_resolves_are_no_fault(preset):
     cloud = Reconstructor(sequence, rig)(VirtualRig(rig, demo_scene(), Optics(defocus_px=2)).capture(sequence).frames)
     assert cloud.point_count > 0.8 * cloud.status.size
     assert not cloud.warnings
+
+
+def test_a_wrong_period_is_noticed_where_it_runs_off_the_projector():
+    shown = full_hd(PhaseBlock(axis="x", period=24, steps=8), GrayBlock(axis="x", bits=8, cell=12))
+    written = full_hd(PhaseBlock(axis="x", period=32, steps=8), GrayBlock(axis="x", bits=8, cell=16))
+    assert "periods, cells" in Reconstructor(written, RIG)(frames_of(shown)).warnings[0]
+
+
+def test_fast_in_a_groove_points_to_concave():
+    frames = VirtualRig(RIG, groove_scene(), Optics(bounces=2)).capture(FAST, 13).frames
+    assert "concave" in Reconstructor(FAST, RIG)(frames).warnings[0]
 
 
 def test_a_knocked_rig_is_noticed_with_both_axes():
