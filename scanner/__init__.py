@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from scanner.errors import InputError, ScannerError
     from scanner.files.captures import load_capture
     from scanner.files.clouds import save_cloud
-    from scanner.files.rigs import load_rig
+    from scanner.files.rigs import load_rig, save_rig
     from scanner.geometry.rig import Rig
     from scanner.patterns.sequence import Sequence
     from scanner.reconstruct.decoder import Decoder
@@ -36,6 +36,7 @@ __all__ = [
     "load_capture",
     "load_rig",
     "save_cloud",
+    "save_rig",
 ]
 
 # Loaded on first use, so that importing the package does not wait for numba and OpenCV.
@@ -52,6 +53,7 @@ _MODULE_OF = {
     "load_capture": "files.captures",
     "load_rig": "files.rigs",
     "save_cloud": "files.clouds",
+    "save_rig": "files.rigs",
 }
 
 

@@ -1,5 +1,6 @@
 import json
 import os
+import signal
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -21,6 +22,8 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 # No test may load a producer from the user's machine: it could be a network one.
 os.environ.pop("GENICAM_GENTL64_PATH", None)
+# A run started in the background inherits an ignored SIGINT, and would hand that on to the Ctrl-C tests.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")

@@ -43,7 +43,7 @@ def test_a_command_imports_only_what_it_needs(arguments, unwanted, tmp_path, mon
 
 def test_the_public_names_are_the_released_ones():
     released = "Capture Cloud Decoder Filters InputError Reconstructor Rig ScannerError Sequence"
-    for name in f"{released} load_capture load_rig save_cloud".split():
+    for name in f"{released} load_capture load_rig save_cloud save_rig".split():
         assert getattr(scanner, name).__name__ == name
         assert name in scanner.__all__
 

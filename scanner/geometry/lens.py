@@ -1,6 +1,7 @@
 """A pinhole with OpenCV's five distortion terms. An integer coordinate is a pixel's centre."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -23,7 +24,7 @@ class Lens:
     def matrix(self) -> Array:
         return np.array([[self.fx, 0, self.cx], [0, self.fy, self.cy], [0, 0, 1]], dtype=np.float64)
 
-    @property
+    @cached_property
     def fold_radius(self) -> float:
         """The radius, at unit depth, beyond which the radial model turns back on itself. May be infinite."""
         k1, k2, _, _, k3 = self.distortion

@@ -11,12 +11,11 @@ from typing import Any, TypeVar
 
 from numba.core import event
 
-from scanner.progress import Progress
+from scanner.progress import COMPILING, Progress
 
 Result = TypeVar("Result")
 
 BAND_ROWS, SHORT_BAND_ROWS = 64, 32
-COMPILING = "Compiling for this processor (first run only, up to 20 s)"
 _MOST_THREADS = 16  # memory is the limit well before this
 
 
