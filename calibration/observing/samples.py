@@ -12,8 +12,9 @@ import numpy as np
 from calibration.boards.board import Board
 from calibration.errors import UnusablePose
 from calibration.observing.refinement import Corners
-from calibration.observing.smooth import Surface, Warp, robust_sigma
+from calibration.observing.smooth import Surface, Warp
 from scanner.arrays import Array
+from scanner.metrology.sampling import robust_sigma
 
 FEWEST_SAMPLES = 12
 _FEWEST_PIXELS = 4

@@ -7,13 +7,7 @@ import numpy as np
 
 from calibration.legendre import legendre_terms
 from scanner.arrays import Array
-
-_MAD_TO_SIGMA = 1.4826
-
-
-def robust_sigma(values: Array) -> float:
-    """The standard deviation about zero of the well-behaved majority."""
-    return _MAD_TO_SIGMA * float(np.median(np.abs(values)))
+from scanner.metrology.sampling import robust_sigma
 
 
 @dataclass(frozen=True, eq=False)

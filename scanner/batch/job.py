@@ -12,7 +12,7 @@ from scanner.batch.recipe import Recipe, Work
 from scanner.capture import Capture
 from scanner.cloud import Cloud
 from scanner.errors import Cancelled, InputError, ScannerError
-from scanner.files.atomic import failures_named, whole_file
+from scanner.files.atomic import check_folder_name, failures_named, whole_file
 from scanner.files.ply import is_whole_with_comment, write_ply
 from scanner.files.sequences import DESCRIPTION_NAME
 from scanner.progress import Progress, silent
@@ -31,9 +31,7 @@ def plan_jobs(captures: Iterable[Path], folder: Path, recipe: Recipe, force: boo
 
     Captures with the same name take on their parents' names too: monday_001.ply and tuesday_001.ply.
     """
-    blocker = next((path for path in (folder, *folder.parents) if path.exists()), folder)
-    if blocker.is_file():
-        raise InputError(f"{blocker} is a file. With several captures, give a folder for their clouds.")
+    check_folder_name(folder)
     given: dict[Path, Path] = {}
     for capture in captures:
         place = Path(os.path.normpath(capture.absolute()))

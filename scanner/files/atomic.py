@@ -18,6 +18,19 @@ def _cannot_write(path: Path, error: OSError) -> ScannerError:
     return ScannerError(f"Cannot write {path}: {error.strerror or error}. Free space, or choose another place.")
 
 
+def check_folder_name(folder: Path) -> None:
+    """Refuse a folder that cannot be made, because it or one above it is a file."""
+    if file := next(filter(os.path.isfile, (folder, *folder.parents)), None):
+        raise InputError(f"{file} is a file, where a folder is needed. Give another place to write to.")
+
+
+def check_file_name(path: Path) -> None:
+    """Refuse a name that no file can have. Call it before the work is done."""
+    if os.path.isdir(path):  # noqa: PTH112 (this one never raises)
+        raise InputError(f"{path} is a folder. Give the name of a file to write.")
+    check_folder_name(path.parent)
+
+
 @contextmanager
 def failures_named(path: Path) -> Iterator[None]:
     """Blames `path`, which the user knows, for a failure to write the hidden files that will become it."""
@@ -33,8 +46,7 @@ def failures_named(path: Path) -> Iterator[None]:
 @contextmanager
 def whole_file(path: Path) -> Iterator[Path]:
     """Gives a hidden path with the same extension to write to, which then replaces `path` in one step."""
-    if path.is_dir():
-        raise InputError(f"{path} is a folder. Give the name of a file to write.")
+    check_file_name(path)
     partial = _hidden_beside(path)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -52,6 +64,7 @@ def whole_file(path: Path) -> Iterator[Path]:
 @contextmanager
 def whole_folder(path: Path) -> Iterator[Path]:
     """Gives a hidden folder to fill, which then becomes `path`. That must be absent or empty."""
+    check_folder_name(path)
     partial = _hidden_beside(path.absolute())
     try:
         partial.mkdir(parents=True)

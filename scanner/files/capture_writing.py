@@ -11,7 +11,7 @@ from pathlib import Path
 from scanner.arrays import Array
 from scanner.capture import Capture
 from scanner.errors import InputError, ScannerError
-from scanner.files.atomic import failures_named, whole_folder
+from scanner.files.atomic import check_folder_name, failures_named, whole_folder
 from scanner.files.frame_files import Candidates, image_files, named_file, visible_files
 from scanner.files.images import write_image
 from scanner.files.parallel import run_all
@@ -30,10 +30,8 @@ _OWN_FRAME = re.compile(r"frame_[0-9]+\.png", re.IGNORECASE)
 def check_free(folder: Path | str, force: bool = False) -> None:
     """Refuse a folder that holds a capture, or part of one, unless it may be replaced."""
     folder = Path(folder)
+    check_folder_name(folder)
     if not folder.is_dir():
-        existing = next((path for path in (folder, *folder.parents) if path.exists()), None)
-        if existing and not existing.is_dir():
-            raise InputError(f"{existing} is a file. Give the name of a folder to write to.")
         return
     taken = [path for path in visible_files(folder) if path.name.lower() in (DESCRIPTION_NAME, *_RESULT_NAMES)]
     taken += image_files(folder)

@@ -7,7 +7,7 @@ import numpy as np
 
 from scanner.cloud import Cloud, PointSet
 from scanner.errors import InputError
-from scanner.files.atomic import whole_file
+from scanner.files.atomic import check_file_name, whole_file
 from scanner.files.npz import load_cloud, read_npz_points, write_npz
 from scanner.files.pcd import read_pcd, write_pcd
 from scanner.files.ply import read_ply, write_ply
@@ -30,8 +30,7 @@ _READERS: dict[str, Callable[[Path], PointSet]] = {
 
 def check_cloud_name(path: Path, suffixes: tuple[str, ...] = CLOUD_SUFFIXES) -> None:
     """Refuse a name that cannot be written, before the work is done."""
-    if path.is_dir():
-        raise InputError(f"{path} is a folder. Give the name of a file to write.")
+    check_file_name(path)
     if path.suffix.lower() not in suffixes:
         raise InputError(f"Cannot write a cloud as {path.name}. End the name in one of {', '.join(suffixes)}.")
 

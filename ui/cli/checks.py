@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from scanner.errors import InputError
+from scanner.files.atomic import check_file_name
 
 
 def require_positive(option: str, value: float | None) -> None:
@@ -26,7 +27,9 @@ def numbers(option: str, text: str, example: str, count: int | None = None, limi
 
 
 def require_suffix(path: Path, *suffixes: str) -> None:
-    if path.suffix.lower() not in suffixes or path.is_dir():
+    """Refuse an output that has another ending, or cannot be a file."""
+    check_file_name(path)
+    if path.suffix.lower() not in suffixes:
         raise InputError(f"Cannot write {path}. Give a file whose name ends in {' or '.join(suffixes)}.")
 
 

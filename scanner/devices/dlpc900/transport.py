@@ -8,7 +8,8 @@ from typing import Any, Protocol
 
 from scanner.devices.dlpc900.commands import REPORT_BYTES
 from scanner.devices.dlpc900.settings import TransportName
-from scanner.errors import DeviceError, InputError, ScannerError
+from scanner.errors import DeviceError, ScannerError
+from scanner.files.atomic import check_file_name
 
 VENDOR_ID, PRODUCT_ID = 0x0451, 0xC900
 UDEV_RULE = 'SUBSYSTEM=="usb", ATTR{idVendor}=="0451", ATTR{idProduct}=="c900", MODE="0660", TAG+="uaccess"'
@@ -145,8 +146,7 @@ class TracedTransport:
         self.failure: ScannerError | None = None
 
     def open(self) -> None:
-        if self._path.is_dir():
-            raise InputError(f"{self._path} is a folder. Give the name of a file for the USB trace.")
+        check_file_name(self._path)
         self._inner.open()
         try:
             self._path.parent.mkdir(parents=True, exist_ok=True)

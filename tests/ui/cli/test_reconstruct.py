@@ -120,6 +120,18 @@ def test_an_empty_result_explains_itself(fringescan, tmp_path, command):
         ("patterns --dmd dlp670 -o out", "DLP670S"),
         ("patterns --dmd 64x48 --axis z -o out", "x, y or both"),
         ("patterns --dmd 64x48 -o camera.json/out", "is a file"),
+        *(
+            (f"{command} -o camera.json/inner/{name}", "camera.json is a file, where a folder is needed")
+            for command, name in (
+                ("reconstruct absent", "out.ply"),  # the output is refused before any input is read
+                ("reconstruct scan bare", "out"),
+                ("decode absent", "out.npz"),
+                ("calibrate absent", "out.json"),
+                ("check absent", "out.json"),
+                ("board", "out.pdf"),
+                ("doctor", "out.toml"),
+            )
+        ),
     ],
 )
 def test_bad_input_gets_one_message(fringescan, folder, monkeypatch, arguments, message):

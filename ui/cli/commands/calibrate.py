@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from scanner.errors import InputError
+from scanner.files.atomic import check_file_name, whole_file
 from ui.cli.capture_options import SequenceOption
 from ui.cli.checks import require_suffix
 from ui.cli.output import JsonOption, print_json, progress_bar, say, warn
@@ -51,8 +52,9 @@ def calibrate(
     from calibration.sources import observe_folders
     from scanner.files.rigs import save_opencv_rig, save_rig
 
-    if output.suffix.lower() != ".json" or output.is_dir():
+    if output.suffix.lower() != ".json":
         raise InputError(f"Cannot write a rig as {output}. End its name in .json; --opencv writes YAML too.")
+    check_file_name(output)
     report = report or output.with_suffix(".html")
     require_suffix(report, ".html")
     if opencv:
@@ -96,7 +98,6 @@ def calibrate(
 def _keep_earlier(output: Path) -> None:
     """A calibration is long work, so one that is replaced is kept, under its date."""
     from calibration.record import dated_path
-    from scanner.files.atomic import whole_file
 
     if output.is_file() and output.stat().st_size:
         earlier = dated_path(output, output.stat().st_mtime)

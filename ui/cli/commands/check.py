@@ -7,7 +7,7 @@ import typer
 
 from scanner.errors import InputError
 from ui.cli.capture_options import RigsBoardOption, SequenceOption, own_rig_path, read_capture, rigs_board
-from ui.cli.checks import require_positive
+from ui.cli.checks import require_positive, require_suffix
 from ui.cli.output import JsonOption, print_json, progress_bar, say, warn
 from ui.cli.setup_options import SetupOption, chosen_setup, connected
 
@@ -64,8 +64,10 @@ def check(
         raise InputError("--sequence describes a stored capture. Give its folder, or leave it out.")
     require_positive("--trueness", trueness)
     require_positive("--flatness", flatness)
-    if output and (output.exists() or output.suffix.lower() != ".json"):
-        raise InputError(f"A refit replaces no file, and is JSON. Give a new name ending in .json, not {output}.")
+    if output:
+        require_suffix(output, ".json")
+        if output.exists():
+            raise InputError(f"{output} exists, and a refit replaces no file. Give a new name.")
     with progress_bar() as progress:
         if folder:
             rig_path = rig_path or own_rig_path(folder)

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from scanner.errors import InputError
+from scanner.files.atomic import check_file_name
 from ui.cli.output import JsonOption, print_json, progress_bar, say
 from ui.cli.setup_options import SetupOption, UsbTraceOption, chosen_setup, stopping_safely
 
@@ -25,8 +26,10 @@ def doctor(
     from scanner.acquisition.setup import save_setup
 
     chosen = chosen_setup(setup)
-    if output and os.path.lexists(output) and not force:
-        raise InputError(f"{output} exists. Choose another name, or add --force to replace it.")
+    if output:
+        check_file_name(output)
+        if os.path.lexists(output) and not force:
+            raise InputError(f"{output} exists. Choose another name, or add --force to replace it.")
     if chosen.simulated:
         say("Checking a simulated rig." + ("" if setup else " For a real one, add --setup FILE."))
     findings = []
