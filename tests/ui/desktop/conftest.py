@@ -1,10 +1,14 @@
 import gc
 import os
 import sys
+from functools import cache
 
 import pytest
 
 from scanner.acquisition.setup import Setup
+from scanner.simulation.scenes import demo_scene
+
+_one_demo_scene = cache(demo_scene)  # it never changes, and takes longer to build than a window
 
 
 @pytest.fixture
@@ -14,6 +18,7 @@ def start(request, tmp_path, monkeypatch):
         pytest.skip("there is no display: run the tests with `python run.py test`, which starts Xvfb")
     for name in ("XDG_CONFIG_HOME", "XDG_DATA_HOME"):  # Qt's file dialog and the trash write there
         monkeypatch.setenv(name, str(tmp_path / "home"))
+    monkeypatch.setattr("scanner.acquisition.station.demo_scene", _one_demo_scene)
     request.getfixturevalue("qtbot")
     from PySide6.QtCore import QCoreApplication, QEvent, Qt
 

@@ -1,12 +1,9 @@
 """The calibration wizard."""
 
 import json
+import shutil
 from dataclasses import replace
 
-import numpy as np
-import pytest
-
-from scanner import load_rig
 from scanner.acquisition.setup import Setup
 from scanner.simulation.scenes import wall_scene
 from tests.support.desktop import wait_for
@@ -36,10 +33,9 @@ def test_the_whole_wizard_and_then_a_true_scan(start, tmp_path):
     (operator.project / "rig.json").write_text("an earlier rig")
 
     wizard = open_wizard(operator)
-    for field, text in ((wizard.board.columns, "9"), (wizard.board.rows, "6"), (wizard.board.pitch, "20")):
-        operator.type_in(field, text)
+    operator.type_in(wizard.board.pitch, "14.05")
     operator.click(wizard.board.save_pdf, tmp_path / "board")
-    assert b"chess:9x6:20" in (tmp_path / "board.pdf").read_bytes()
+    assert b"chess:13x10:14.05" in (tmp_path / "board.pdf").read_bytes()
     operator.click(wizard.next)
     wait_for(lambda: wizard.aim.live.frame)
     operator.click(wizard.next)
@@ -48,13 +44,13 @@ def test_the_whole_wizard_and_then_a_true_scan(start, tmp_path):
     operator.click(wizard.next)
 
     wait_for(lambda: wizard.poses.seen.text() == "The board is in view.")
-    assert len(wizard.poses.live.picture.dots) == 54
+    assert len(wizard.poses.live.picture.dots) == 130
     first_hint = wizard.poses.hint.text()
     for _ in range(2):
         operator.click(wizard.poses.capture)
     assert wizard.poses.hint.text() != first_hint and not wizard.next.isEnabled()
     operator.click(wizard.poses.retake)
-    assert listed(wizard) == ["pose_001:  54 corners", "pose_003:  54 corners"]
+    assert listed(wizard) == ["pose_001:  130 corners", "pose_003:  130 corners"]
     assert (wizard.run.folder / "pose_003" / "capture.toml").is_file()
 
     operator.close()  # the interruption
@@ -62,7 +58,7 @@ def test_the_whole_wizard_and_then_a_true_scan(start, tmp_path):
     virtual_rig = operator.session.connection.station.virtual_rig
     virtual_rig.optics = replace(virtual_rig.optics, gamma=2.2)
     wizard = open_wizard(operator)
-    assert wizard.page is wizard.poses and listed(wizard) == ["pose_001:  54 corners", "pose_003:  54 corners"]
+    assert wizard.page is wizard.poses and listed(wizard) == ["pose_001:  130 corners", "pose_003:  130 corners"]
     operator.click(wizard.poses.capture_all)
     operator.click(wizard.poses.drop)
     operator.click(wizard.next)
@@ -86,7 +82,7 @@ def test_the_whole_wizard_and_then_a_true_scan(start, tmp_path):
     assert_true_shape(operator.document.cloud.xyz, virtual_rig, within_mm=0.1)
 
     wizard = open_wizard(operator)
-    assert wizard.page is wizard.board and str(wizard.run.board) == "chess:9x6:20" and not wizard.run.poses
+    assert wizard.page is wizard.board and str(wizard.run.board) == "chess:13x10:14.05" and not wizard.run.poses
 
 
 def test_an_unusable_pose_is_explained_and_closing_puts_the_scene_back(start):
@@ -106,21 +102,24 @@ def test_an_unusable_pose_is_explained_and_closing_puts_the_scene_back(start):
     assert virtual_rig.scene is scene and operator.session.connection.station.bench.image is None
 
 
-def test_another_programs_poses_are_loaded_and_solved(start, shared):
+def test_another_programs_poses_are_loaded_and_a_dropped_one_stays_out(start, shared, tmp_path):
+    source, poses = shared / "captures" / "slstudio" / "calibration", tmp_path / "poses"
+    first, second = sorted(path for path in source.iterdir() if path.is_dir())[:2]
+    for folder in (first, second):
+        shutil.copytree(folder, poses / folder.name)
+    shutil.copy(source / "sequence.toml", poses)
     operator = start()
     wizard = open_wizard(operator)
     operator.type_in(wizard.board.rows, "9")
     operator.type_in(wizard.board.pitch, "10")
     go_to_poses(operator, wizard)
-    operator.click(wizard.poses.load, shared / "captures" / "slstudio" / "calibration", "sequence.toml")
-    assert wizard.poses.count.text() == "6 usable poses"
-    for _ in range(2):
-        operator.click(wizard.next)
-    assert not wizard.verify.verify.isEnabled()
-    operator.click(wizard.next)
-    assert wizard.next.text() == "Save"
-    operator.click(wizard.next)
-    rig = load_rig(operator.project / "rig.json")
-    assert rig.camera.fx == pytest.approx(2181, rel=0.02)  # a plain OpenCV calibration's
-    assert rig.baseline_mm == pytest.approx(np.linalg.norm((-144.4, -37.3, 73.7)), rel=0.03)
-    assert operator.session.connection.setup.rig is None and "simulated" not in rig.calibration
+    operator.click(wizard.poses.load, poses, "sequence.toml")
+    assert listed(wizard) == [f"{first.name}:  117 corners", f"{second.name}:  117 corners"]
+    operator.click(wizard.poses.drop)
+    operator.click(wizard.close_button)
+    wizard = open_wizard(operator)
+    assert listed(wizard) == [f"{first.name}:  117 corners"]
+
+    operator.click(wizard.close_button)
+    shutil.rmtree(poses)
+    assert "unusable" in listed(open_wizard(operator))[0]

@@ -36,7 +36,7 @@ void main() {
     float gloss = 0.09 * pow(max(dot(normal, normalize(light + back)), 0.0), 48.0);
     shaded = colour.rgb * mix(1.0, diffuse, options.y) + gloss * options.y;
     gl_Position = clip_from_eye * eye;
-    gl_PointSize = clamp(options.x * facing.w * 4.0 / eye.z + 0.6, 1.0, 48.0);
+    gl_PointSize = clamp(options.x * facing.w * 4.3 / eye.z + 0.7, 1.0, 48.0);
 }
 """
 _FRAGMENT = """
