@@ -12,8 +12,7 @@ from scanner.capture import Capture
 from scanner.errors import InputError
 from scanner.files.captures import find_capture
 from scanner.files.frame_files import image_files, natural_key
-from scanner.progress import Progress, silent
-from scanner.reconstruct.bands import COMPILING
+from scanner.progress import COMPILING, Progress, silent
 
 
 @dataclass

@@ -10,7 +10,7 @@ import numpy as np
 from scanner.arrays import Array
 from scanner.assembly.triangles import TriangleMesh
 from scanner.errors import InputError
-from scanner.files.atomic import whole_file
+from scanner.files.atomic import check_file_name, whole_file
 from scanner.files.mesh_reading import STL_TRIANGLE, load_mesh
 from scanner.metrology.sampling import unit
 
@@ -22,7 +22,8 @@ _ROWS = 100_000  # written at a time
 
 def check_mesh_name(path: Path) -> None:
     """Refuse a name that cannot be written, before the work is done."""
-    if path.suffix.lower() not in MESH_SUFFIXES or path.is_dir():
+    check_file_name(path)
+    if path.suffix.lower() not in MESH_SUFFIXES:
         raise InputError(f"Cannot write a mesh as {path}. End the name in one of {', '.join(MESH_SUFFIXES)}.")
 
 

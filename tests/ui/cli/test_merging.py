@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,11 +17,13 @@ from scanner.simulation.scene import Body, Scene
 from scanner.simulation.scenes import placed
 from scanner.simulation.shapes import Sheet
 from scanner.simulation.virtual_rig import VirtualRig
+from tests.support import small_capture
 from tests.support.boards import DMD, FRINGES, RIG, photographed
 from tests.support.views import Blob, Vase, camera_pose, lathe_mesh, rms, view
 
 BLOB = Blob(1)
 AXIS = Path(__file__).parents[2] / "stored/format_1/turntable.json"
+POSES = AXIS.with_name("poses.json")
 
 
 @pytest.fixture(autouse=True)
@@ -72,6 +75,14 @@ def test_captures_on_a_table_merge_and_mesh(fringescan):
     assert rms(BLOB.error_mm(camera_pose(0, 35).inverse().apply(load_mesh("part.stl").vertices))) < 0.08
 
 
+def test_what_is_wrong_with_a_capture_is_told_by_its_name(fringescan):
+    good = small_capture.capture()
+    save_capture(Path("shuffled"), replace(good, frames=np.roll(good.frames, 3, axis=0)), small_capture.RIG)
+    outcome = fringescan("merge", "shuffled", "shuffled", "-o", "all.ply")
+    assert outcome.status == 1
+    assert "Warning: shuffled: The " in outcome.stderr and "shuffled: No pixel gave a point" in outcome.stderr
+
+
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
@@ -80,6 +91,8 @@ def test_captures_on_a_table_merge_and_mesh(fringescan):
         (["merge", "view.ply", "view.xyz", "-o", "a.stl"], "End the name"),
         (["merge", "view.ply", "view.xyz", "-o", "a.ply", "--angles", "45"], "go together"),
         (["merge", "view.ply", "view.xyz", "-o", "a.ply", "--turntable", AXIS, "--angles", "0,1,2"], "3 angles"),
+        (["merge", "view.ply", "view.xyz", "view.ply", "-o", "a.ply", "--poses", POSES], "places 2 views, but 3"),
+        (["mesh", "view.ply", "-o", "view.xyz/a.stl"], "view.xyz is a file"),
         (["mesh", "view.ply", "-o", "a.step"], "End the name"),
         (["mesh", "view.ply", "-o", "view.ply"], "replace the input"),
         (["mesh", "view.ply", "-o", "a.stl", "--resolution", "nan"], "above zero"),

@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from scanner.errors import InputError
+from scanner.errors import InputError, ScannerError
 from ui.cli.checks import keep_inputs, numbers, require_positive
 from ui.cli.output import JsonOption, print_json, progress_bar, say, warn
 
@@ -82,7 +82,10 @@ def _guesses(count: int, turntable: Path | None, angles: str | None, poses: Path
     if poses and (turntable or angles):
         raise InputError("Give either --poses or --turntable, not both.")
     if poses:
-        return load_poses(poses)
+        earlier = load_poses(poses)
+        if len(earlier) != count:
+            raise InputError(f"{poses} places {len(earlier)} views, but {count} are given. Give those, in its order.")
+        return earlier
     if turntable and angles:
         angles_deg = numbers("--angles", angles, "0,45,90")
         if len(angles_deg) == 1:
@@ -93,16 +96,27 @@ def _guesses(count: int, turntable: Path | None, angles: str | None, poses: Path
     return None
 
 
+def _reconstructed(folder: Path, progress: "Progress") -> "PointSet":
+    from scanner.batch.outcome import why_empty
+    from scanner.batch.recipe import Recipe
+    from scanner.files.rigs import load_rig
+
+    cloud = Recipe(load_rig(folder)).apply_to(folder).run(progress=progress)
+    for warning in cloud.warnings:
+        warn(f"{folder}: {warning}")
+    if not cloud.point_count:
+        raise ScannerError(f"{folder}: {why_empty(cloud.rejected)}")
+    return cloud.points()
+
+
 def _load(path: Path, without_table: bool, progress: "Progress") -> "PointSet":
     from scanner.assembly.table import remove_table
     from scanner.files.clouds import load_points
+    from scanner.files.frame_files import named_file
+    from scanner.files.sequences import DESCRIPTION_NAME
 
-    if (path / "capture.toml").is_file() and not (path / "cloud.ply").exists():
-        import scanner
-
-        capture = scanner.load_capture(path, progress=progress)
-        reconstruct = scanner.Reconstructor(capture.sequence, scanner.load_rig(path / "rig.json"))
-        points = reconstruct(capture.frames, colour=capture.colour, progress=progress).points()
+    if path.is_dir() and named_file(path, DESCRIPTION_NAME).is_file() and not (path / "cloud.ply").exists():
+        points = _reconstructed(path, progress)
     else:
         points = load_points(path)
     if not without_table:
