@@ -28,7 +28,7 @@ def examples(page):
 
 @pytest.mark.skipif(os.name == "nt", reason="the examples are written for a POSIX shell")
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
-def test_examples_run(page, tmp_path, monkeypatch):
+def test_examples_run(page, tmp_path, monkeypatch, fringescan):
     shutil.copytree(ROOT / "sample_data", tmp_path / "sample_data")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
@@ -37,9 +37,15 @@ def test_examples_run(page, tmp_path, monkeypatch):
     for language, code in examples(page):
         if language == "python":
             exec(compile(code, page.name, "exec"), namespace)
-        else:
-            done = subprocess.run(["sh", "-e", "-c", code], capture_output=True, text=True, timeout=600)
-            assert done.returncode == 0, f"{code}\n{done.stderr}"
+            continue
+        for command in re.findall(r"^.*<<'END'\n(?s:.*?)^END$|^.+$", code, re.MULTILINE):
+            # Starting Python and numba takes longer than most examples, so a shell gets only those that need one.
+            if re.fullmatch(r"fringescan [-\w .,:/]+", command):
+                outcome = fringescan(*command.split()[1:])
+                assert outcome.status == 0, f"{command}\n{outcome.stderr}"
+            else:
+                done = subprocess.run(["sh", "-e", "-c", command], capture_output=True, text=True, timeout=600)
+                assert done.returncode == 0, f"{command}\n{done.stderr}"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -114,6 +114,13 @@ def rms(values):
     return float(np.sqrt(np.mean(np.square(values))))
 
 
+def worst_pose_error_mm(alignment, poses):
+    return max(
+        rms(np.linalg.norm(placed.first_from_view.apply(xyz) - (poses[0] @ pose.inverse()).apply(xyz), axis=1))
+        for placed, xyz, pose in zip(alignment.views, (c.xyz for c in alignment.clouds), poses, strict=True)
+    )
+
+
 def bracket():
     """A block with bosses, no two alike."""
     return Blocks(
