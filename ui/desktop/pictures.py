@@ -42,13 +42,14 @@ def marked(image: Array, top: int, saturated: Array) -> QImage:
     return as_qimage(shown)
 
 
-def drawn(figure: "Figure", ink: str, dots_an_inch: int = 150) -> QImage:
+def drawn(figure: "Figure", ink: str, dots_an_inch: int = 120) -> QImage:
     """On a clear ground, with its black text and lines in `ink`."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.quiver import Quiver
     from matplotlib.text import Text
 
     figure.set_dpi(dots_an_inch)
+    figure.set_size_inches(*(1.25 * figure.get_size_inches()))  # so that its text is near the window's in size
     figure.set_facecolor("none")
     for axes in figure.axes:
         axes.set_facecolor("none")
