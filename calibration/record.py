@@ -53,6 +53,7 @@ def record_of(calibration: "Calibration") -> dict[str, Any]:
             "grade": calibration.grade,
             "expected_error_mm": uncertainty.expected_mm,
             "worst_error_mm": uncertainty.worst_mm,
+            "position_error_mm": uncertainty.position_mm,
             "scale_sigma_percent": uncertainty.scale_percent,
             "held_out_error_mm": calibration.held_out("error_mm"),
             "held_out_trueness_percent": calibration.held_out("trueness_percent"),

@@ -12,6 +12,7 @@ from scanner.progress import Progress
 
 DEVICES = {"camera": CAMERA, "projector": PROJECTOR}
 _TERM_COUNTS = (0, 1, 2, 4, 5)  # of k1, k2, p1, p2, k3
+_LEAST_REACH_FOR_K3 = 0.7  # nearer the middle, k1 and k2 can stand in for it
 _FIRST_TERM = LENS_NAMES.index("k1")
 
 
@@ -38,7 +39,8 @@ def with_supported_terms(fit: Fit, progress: Progress) -> Fit:
     """For each lens, the terms that predict held-out poses best without folding."""
     for device in reversed(DEVICES):
         best = None
-        for count in _TERM_COUNTS:
+        can_show_k3 = device == "projector" or _reach(fit) > _LEAST_REACH_FOR_K3
+        for count in _TERM_COUNTS if can_show_k3 else _TERM_COUNTS[:-1]:
             option = minimise(with_terms(fit, device, count), progress, most_steps=10)
             if not np.isfinite(option.cost) or folds(getattr(option.model.rig, device)):
                 continue
@@ -46,6 +48,13 @@ def with_supported_terms(fit: Fit, progress: Progress) -> Fit:
                 best = option
         fit = best or fit
     return fit
+
+
+def _reach(fit: Fit) -> float:
+    """How far the boards went from the middle of the camera's picture, as a share of the way to its corners."""
+    half_size = np.array(fit.observations[0].camera_size) / 2
+    pixels = np.concatenate([seen.pixels for seen in fit.observations])
+    return float(np.linalg.norm(pixels - half_size, axis=1).max() / np.linalg.norm(half_size))
 
 
 def _predicts_better(fit: Fit, other: Fit, clearly: bool) -> bool:

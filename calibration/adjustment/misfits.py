@@ -4,6 +4,7 @@ import numpy as np
 
 from calibration.adjustment.distortion import DEVICES
 from calibration.adjustment.solver import Fit
+from scanner.arrays import Array
 
 # Real rigs drift by some tenths of a pixel, each pose by its own amount. A smaller miss counts only where the
 # pose stands alone, or very far out.
@@ -13,11 +14,15 @@ _TIMES_NOISE = 4.0
 _MOST_MISS_PX = 1.5  # median, for an image up to 2000 px wide
 
 
+def _median_px(misses: Array) -> float:
+    return float(np.median(np.linalg.norm(misses, axis=1)))
+
+
 def gross_miss(fit: Fit) -> tuple[str, float] | None:
     """A device that the fit misses by more than noise could, and by how many pixels."""
     residuals = zip(*(fit.residuals_px(index) for index in range(len(fit.observations))), strict=True)
     for device, misses in zip(DEVICES, residuals, strict=True):
-        miss_px = float(np.median(np.linalg.norm(np.concatenate(misses), axis=1)))
+        miss_px = _median_px(np.concatenate(misses))
         if not miss_px <= _MOST_MISS_PX * max(1, getattr(fit.model.rig, device).width / 2000):
             return device, miss_px
     return None
@@ -26,13 +31,15 @@ def gross_miss(fit: Fit) -> tuple[str, float] | None:
 def worst_misfit(fit: Fit, slight_too: bool) -> tuple[int, str] | None:
     """The index of the pose that should go first, if any should, and the cause."""
     residuals = [fit.residuals_px(index) for index in range(len(fit.observations))]
-    misses_px = np.array([[np.median(np.linalg.norm(part, axis=1)) for part in own] for own in residuals])
+    misses_px = np.array([[_median_px(part) for part in own] for own in residuals])
     noise_px = [[np.median(own.corners.sigma_px), np.median(own.samples.sigma_px)] for own in fit.observations]
     usual_px, next_px = np.median(misses_px, axis=0), np.sort(misses_px, axis=0)[-2]
     limits_px = np.maximum(_GROSS_TIMES_USUAL * usual_px, _GROSS_PX)
     if slight_too:
         standing_out_px = np.minimum(_SLIGHT_TIMES_NEXT * next_px, _SLIGHT_TIMES_USUAL * usual_px)
-        limits_px = np.minimum(limits_px, np.maximum(standing_out_px, _SLIGHT_PX))
+        # A move shifts neighbours alike. A pose that only scatters more is sound, and is weighted down.
+        scatter_px = np.array([[_median_px(np.diff(part, axis=0)) for part in own] for own in residuals])
+        limits_px = np.minimum(limits_px, np.maximum(np.maximum(standing_out_px, _SLIGHT_PX), 2 * scatter_px))
     excess = misses_px / np.maximum(limits_px, _TIMES_NOISE * np.array(noise_px))
     index, device = (int(at) for at in np.unravel_index(excess.argmax(), excess.shape))
     if not excess[index, device] > 1:

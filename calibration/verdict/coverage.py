@@ -12,6 +12,7 @@ from calibration.observing.observation import Observation
 from scanner.arrays import Array
 from scanner.geometry.transform import Transform
 
+ENOUGH = "The poses cover the picture, the tilts and the depths well. No more are needed."
 _CELLS = (24, 30)  # rows and columns
 _GOOD_TILT_DEG = 15.0
 _GOOD_DEPTH_SPREAD = 0.12  # of the distance
@@ -72,7 +73,7 @@ class Coverage:
             return f"Put the board {where}, as far out as the projector lights all of it."
         if len(self.depths_mm) < _GOOD_POSE_COUNT:
             return f"Turn the board a quarter turn and put it {where}, {tilt}."
-        return "The poses cover the picture, the tilts and the depths well. No more are needed."
+        return ENOUGH
 
 
 def measure_coverage(observations: Sequence[Observation], places: Sequence[Transform] | None = None) -> Coverage:

@@ -7,6 +7,7 @@ import numpy as np
 from calibration.adjustment.distortion import DEVICES, folds
 from calibration.adjustment.misfits import gross_miss
 from calibration.adjustment.solver import Fit
+from calibration.verdict.knock import find_knock
 from calibration.verdict.uncertainty import Uncertainty
 from scanner.errors import ScannerError
 from scanner.geometry.lens import Lens
@@ -60,6 +61,11 @@ def _aspect_error(lens: Lens) -> float:
 
 
 def require_determined(fit: Fit, uncertainty: Uncertainty, hint: str) -> None:
+    if knock := find_knock(fit):
+        raise ScannerError(
+            f"The poses do not agree on one rig: from {knock.first_after} on, the projector's picture has moved by "
+            f"{knock.step_px:.1f} px against the camera. Fix both firmly, and use only poses taken since then."
+        )
     distance_mm = np.mean(uncertainty.depth_range_mm)
     if uncertainty.widened > _CLEAR_DISAGREEMENT and uncertainty.expected_mm > _MOST_DISAGREEMENT * distance_mm:
         raise ScannerError(

@@ -54,8 +54,9 @@ class Calibration:
         near_mm, far_mm = self.uncertainty.depth_range_mm
         return (
             f"{self.grade.capitalize()} calibration from {len(self.poses)} poses. Expect it to add about "
-            f"{figure(self.uncertainty.expected_mm)} mm RMS to scans {figure(near_mm, 3)} to {figure(far_mm, 3)} mm "
-            f"away, with their scale within {figure(self.uncertainty.scale_percent)} % of the board's. "
+            f"{figure(self.uncertainty.expected_mm)} mm RMS to the shape of scans {figure(near_mm, 3)} to "
+            f"{figure(far_mm, 3)} mm away, with their scale within {figure(self.uncertainty.scale_percent)} % of the "
+            f"board's and their place in the camera's frame within {figure(self.uncertainty.position_mm)} mm. "
             f"A pose held out of the fit is measured to {figure(self.held_out('error_mm'))} mm."
         )
 

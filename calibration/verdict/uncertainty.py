@@ -1,6 +1,7 @@
 """What the uncertainty of the rig's parameters does to a scan.
 
-Errors are given after a rigid fit, as a part is inspected: a turn or shift of a whole scan is not counted.
+Errors are given after a rigid fit, as a part is inspected: a turn or shift of a whole scan is not counted,
+except in `position_mm`.
 """
 
 from dataclasses import dataclass, replace
@@ -27,6 +28,7 @@ class Uncertainty:
     points: Array  # (depths, rows, columns, 3) mm
     covered: Array  # bool: lit, and within the part of the picture that the boards covered
     error_mm: Array  # NaN where the projector does not reach
+    position_mm: float  # RMS where the boards were, with no fit: how far a scan lies from its true place
     scale_percent: float
     rig_sigmas: Array  # of the rig's parameters, in the model's order
     widened: float  # how much more the poses disagree than their noise explains; already applied
@@ -51,15 +53,16 @@ def predict_uncertainty(fit: Fit) -> Uncertainty:
     equations, rig = fit.equations, fit.model.rig
     covariance = equations.spread(equations.covariance)[:RIG_COUNT, :RIG_COUNT]
     points, lit, covered = _volume(fit)
-    by_rig = _point_derivatives(rig, points[lit], np.sqrt(np.diag(covariance)))
-    by_rig, scale_by_rig = _without_rigid_motion(by_rig, points[lit], covered[lit])
+    unfitted = _point_derivatives(rig, points[lit], np.sqrt(np.diag(covariance)))
+    by_rig, scale_by_rig = _without_rigid_motion(unfitted, points[lit], covered[lit])
     inside = by_rig[covered[lit]].reshape(-1, RIG_COUNT)
     widened = _disagreement(fit, inside.T @ inside)
     covariance *= widened**2
     error_mm = np.full(lit.shape, np.nan)
     error_mm[lit] = np.sqrt(((by_rig @ covariance) * by_rig).sum(axis=(1, 2)))
+    position_mm = float(np.sqrt(((unfitted @ covariance) * unfitted)[covered[lit]].sum(axis=(1, 2)).mean()))
     scale_percent = 100 * float(np.sqrt(scale_by_rig @ covariance @ scale_by_rig))
-    return Uncertainty(points, covered, error_mm, scale_percent, np.sqrt(np.diag(covariance)), widened)
+    return Uncertainty(points, covered, error_mm, position_mm, scale_percent, np.sqrt(np.diag(covariance)), widened)
 
 
 def _with_usual_terms_free(fit: Fit) -> Fit:

@@ -46,10 +46,12 @@ def test_predicted_uncertainty_agrees_with_monte_carlo():
         uncertainty = found.uncertainty
         points = uncertainty.points[uncertainty.covered][::11]
         misses = found.rig.camera.fx - RIG.camera.fx, found.rig.projector.cy - RIG.projector.cy
-        actual.append([*errors(rescanned(points, RIG, found.rig), points), *misses])
-        predicted.append([uncertainty.scale_percent, uncertainty.expected_mm, *uncertainty.rig_sigmas[[0, 12]]])
+        scanned = rescanned(points, RIG, found.rig)
+        actual.append([*errors(scanned, points), *misses, np.sqrt(((scanned - points) ** 2).sum(axis=1).mean())])
+        sigmas = uncertainty.rig_sigmas[[0, 12]]
+        predicted.append([uncertainty.scale_percent, uncertainty.expected_mm, *sigmas, uncertainty.position_mm])
     ratios = np.linalg.norm(actual, axis=0) / np.linalg.norm(predicted, axis=0)
-    print(f"actual over predicted error of scale, shape, camera fx and projector cy: {ratios.round(2)}")
+    print(f"actual over predicted error of scale, shape, camera fx, projector cy and position: {ratios.round(2)}")
     assert np.all((ratios > 1 / 1.5) & (ratios < 1.5)), ratios
 
 
@@ -117,6 +119,13 @@ def test_k3_is_fitted_only_where_the_lens_has_it(k3):
     rig = replace(RIG, camera=replace(RIG.camera, distortion=(*RIG.camera.distortion[:4], k3)))
     found = calibrate(computed(rig, noise_px=0.01), print_errors=False).rig
     assert found.camera.distortion[4] == pytest.approx(k3, rel=0.2)
+
+
+def test_k3_is_not_fitted_from_the_middle_of_the_picture():
+    rig = replace(RIG, camera=replace(RIG.camera, distortion=(*RIG.camera.distortion[:4], 8.0)))
+    central = [replace(pose, translation=pose.translation * [0.2, 0.2, 1]) for pose in virtual_poses(RIG, BOARD, 6)]
+    found = calibrate(computed(rig, BOARD, central, noise_px=0.0005), print_errors=False)
+    assert found.rig.camera.distortion[4] == 0
 
 
 def test_a_model_that_folds_beyond_the_boards_is_not_chosen():

@@ -6,6 +6,7 @@ import pytest
 
 import calibration
 from calibration import Board, calibrate, check_rig, refit_rig
+from calibration.boards.virtual import virtual_poses
 from calibration.record import describe_rig, recorded_shape
 from calibration.verdict.coverage import measure_coverage
 from calibration.verdict.figures import coverage_figure
@@ -56,6 +57,19 @@ def test_a_pose_that_disagrees_is_left_out_by_name(turn_deg):
     assert set(result.left_out) == {"pose_3", "again"}
     assert "misses the rig" in result.left_out["pose_3"] and "in pose_1" in result.left_out["again"]
     assert scan_errors(result.rig)[1] < 0.02
+
+
+def test_a_knock_that_the_lenses_could_soak_up_is_refused():
+    after = computed(knocked(RIG, (0, 0.03, 0)), BOARD, virtual_poses(RIG, BOARD))
+    with pytest.raises(ScannerError, match=r"from pose_6 on, the projector's picture has moved by 0\.7 px"):
+        calibrate(POSES[:5] + after[5:], print_errors=False)
+
+
+def test_a_pose_that_only_scatters_more_is_kept():
+    poses = computed(board=BOARD, noise_px=0.005)[:6]
+    poses[3].pixels[:] += np.random.default_rng(0).normal(0, 0.08, poses[3].pixels.shape)
+    result = calibrate(poses, print_errors=False)
+    assert not result.left_out and scan_errors(result.rig)[1] < 0.01
 
 
 def test_hints_ask_for_what_is_missing():

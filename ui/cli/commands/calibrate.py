@@ -50,6 +50,7 @@ def calibrate(
     import calibration
     from calibration.boards.board import DEFAULT_BOARD
     from calibration.sources import observe_folders
+    from calibration.verdict.coverage import ENOUGH
     from scanner.files.rigs import save_opencv_rig, save_rig
 
     if output.suffix.lower() != ".json":
@@ -88,7 +89,8 @@ def calibrate(
     if opencv:
         save_opencv_rig(opencv, rig)
     calibration.save_calibration_report(report, result)
-    say(f"{result.verdict}\n{result.hint}\nWrote {output} and {report}.")
+    advice = ENOUGH if result.hint == ENOUGH else f"To improve it, add a pose. {result.hint}"
+    say(f"{result.verdict}\n{advice}\nWrote {output} and {report}.")
     if as_json:
         words = {"verdict": result.verdict, "hint": result.hint, "warnings": result.warnings}
         record = {key: value for key, value in rig.calibration.items() if key != "board_shape"}
