@@ -1,5 +1,6 @@
 """Results appear whole or not at all."""
 
+import errno
 import os
 import secrets
 import shutil
@@ -15,17 +16,21 @@ def _hidden_beside(path: Path) -> Path:
 
 
 def _cannot_write(path: Path, error: OSError) -> ScannerError:
-    return ScannerError(f"Cannot write {path}: {error.strerror or error}. Free space, or choose another place.")
+    advice = "Free space, or choose" if error.errno in (errno.ENOSPC, errno.EDQUOT) else "Choose"
+    return ScannerError(f"Cannot write {path}: {error.strerror or error}. {advice} another place.")
 
 
 def check_folder_name(folder: Path) -> None:
-    """Refuse a folder that cannot be made, because it or one above it is a file."""
-    if file := next(filter(os.path.isfile, (folder, *folder.parents)), None):
-        raise InputError(f"{file} is a file, where a folder is needed. Give another place to write to.")
+    """Refuse a folder that cannot be made or written to. Call it before the work is done."""
+    nearest = next(filter(os.path.exists, (folder, *folder.parents)), None)
+    if nearest and not nearest.is_dir():
+        raise InputError(f"{nearest} is a file, where a folder is needed. Give another place to write to.")
+    if nearest and not os.access(nearest, os.W_OK):
+        raise ScannerError(f"Cannot write in {nearest.absolute()}: it is read-only. Choose another place.")
 
 
 def check_file_name(path: Path) -> None:
-    """Refuse a name that no file can have. Call it before the work is done."""
+    """Refuse a file that cannot be written. Call it before the work is done."""
     if os.path.isdir(path):  # noqa: PTH112 (this one never raises)
         raise InputError(f"{path} is a folder. Give the name of a file to write.")
     check_folder_name(path.parent)

@@ -1,5 +1,6 @@
 """The patterns, decode and reconstruct commands."""
 
+import os
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -92,6 +93,15 @@ def test_an_empty_result_explains_itself(fringescan, tmp_path, command):
     assert result.status == 1
     assert "too dark" in result.json["error"]
     assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize("command", ["reconstruct absent -o a.ply", "calibrate absent -o a.json", "scan -o new/a"])
+def test_a_read_only_place_is_refused_before_the_work(fringescan, tmp_path, monkeypatch, command):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("os.access", lambda path, mode: mode != os.W_OK)  # permissions do not hold root back
+    result = fringescan(*command.split())
+    assert result.status == 1
+    assert result.stderr == f"Error: Cannot write in {tmp_path}: it is read-only. Choose another place.\n"
 
 
 @pytest.mark.parametrize(
