@@ -56,12 +56,12 @@ def _solved(
     coverage = measure_coverage(fit.observations, [pose.camera_from_board for pose in fit.model.poses])
     uncertainty = predict_uncertainty(fit)
     require_determined(fit, uncertainty, coverage.hint)
-    warnings = (*doubts(fit, uncertainty), *_decoder_warnings(fit.observations))
+    warnings = (*doubts(fit, uncertainty), *_warnings_of_poses(fit.observations))
     calibration = Calibration(fit.model.rig, pose_results(fit), causes, warnings, coverage, uncertainty, fit)
     return replace(calibration, rig=replace(calibration.rig, calibration=record_of(calibration)))
 
 
-def _decoder_warnings(observations: Sequence[Observation]) -> list[str]:
+def _warnings_of_poses(observations: Sequence[Observation]) -> list[str]:
     names: dict[str, list[str]] = {}
     for seen in observations:
         for warning in seen.warnings:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from calibration.boards.board import Board
@@ -22,12 +22,13 @@ class Poses:
     board: Board
     observations: list[Observation] = field(default_factory=list)
     left_out: dict[str, str] = field(default_factory=dict)  # the cause, by name
-    assumptions: list[str] = field(default_factory=list)  # what had to be guessed about the folders
     _other_boards: list[OtherBoard] = field(default_factory=list)
 
-    def add(self, name: str, capture: Capture, progress: Progress = silent) -> None:
+    def add(self, name: str, capture: Capture, progress: Progress = silent, guesses: tuple[str, ...] = ()) -> None:
+        """What had to be guessed about a stored capture joins its warnings, and so reaches the verdict."""
         try:
-            self.observations.append(observe(capture, self.board, name, progress))
+            seen = observe(capture, self.board, name, progress)
+            self.observations.append(replace(seen, warnings=(*guesses, *seen.warnings)))
         except UnusablePose as error:
             self.left_out[name] = str(error)
             if isinstance(error, OtherBoard):
@@ -63,13 +64,13 @@ def observe_folders(
                 f"{capture.folder} does not code both of the projector's axes, which calibration needs. "
                 "Capture with the calibration preset."
             )
-    poses = Poses(board, assumptions=list(dict.fromkeys(text for own in stored for text in own.assumptions)))
+    poses = Poses(board)
     for done, (name, capture) in enumerate(zip(_names([own.folder for own in stored]), stored, strict=True)):
 
         def report(stage: str, *_: int, done: int = done) -> None:
             progress(stage if stage == COMPILING else "Reading poses", done, len(stored))
 
-        poses.add(name, capture.read(report), report)
+        poses.add(name, capture.read(report), report, capture.assumptions)
     poses.require_the_right_board()
     return poses
 

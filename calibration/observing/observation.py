@@ -30,7 +30,7 @@ class Observation:
     projector_size: tuple[int, int]
     corners: Corners
     samples: Samples
-    warnings: tuple[str, ...] = ()  # the decoder's
+    warnings: tuple[str, ...] = ()  # about the capture
 
     @property
     def pixels(self) -> Array:

@@ -7,6 +7,7 @@ import pytest
 
 from calibration.boards.board import DEFAULT_BOARD
 from calibration.boards.virtual import virtual_poses
+from calibration.sources import observe_folders
 from scanner import load_rig
 from scanner.files.captures import save_capture
 from scanner.files.rigs import save_rig
@@ -109,6 +110,8 @@ def test_a_check_takes_a_layouts_size_from_the_rig_or_says_that_it_guessed(fring
     sized = fringescan(*check, tmp_path / "sized.json")
     assert sized.status == 0 and "taken to be" not in sized.stderr, sized.stderr
     assert "The projector was taken to be" in fringescan(*check, tmp_path / "bare.json").stderr
+    guessed = observe_folders([tmp_path / "pose"], DEFAULT_BOARD, "slstudio-calibration")
+    assert "The projector was taken to be" in guessed.observations[0].warnings[0]
 
 
 def test_board(fringescan, tmp_path):

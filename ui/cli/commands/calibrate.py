@@ -81,7 +81,7 @@ def calibrate(
         result = calibration.calibrate(poses.observations, poses.left_out, print_errors=print_errors, progress=progress)
     for name, cause in result.left_out.items():
         warn(f"Left out {name}: {cause}")
-    for warning in (*poses.assumptions, *result.warnings):
+    for warning in result.warnings:
         warn(warning)
     rig = replace(result.rig, calibration={**result.rig.calibration, "simulated": True}) if simulated else result.rig
     _keep_earlier(output)
