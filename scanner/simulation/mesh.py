@@ -56,9 +56,7 @@ def _cast(origin: Array, directions: Array, corners: Array, boxes: Array) -> tup
                 if node < leaves:
                     node *= 2
                     continue
-                for triangle in range(
-                    (node - leaves) * _LEAF_TRIANGLES, (node - leaves + 1) * _LEAF_TRIANGLES
-                ):
+                for triangle in range((node - leaves) * _LEAF_TRIANGLES, (node - leaves + 1) * _LEAF_TRIANGLES):
                     t = _meet_triangle(origin, directions, ray, corners, triangle)
                     if t < best:
                         best, best_triangle = t, triangle

@@ -21,9 +21,7 @@ def virtual_geometry(
     """
     width, height = camera_size
     focal_px = 1.875 * width
-    camera = Lens(
-        width, height, focal_px, focal_px, 0.504 * width, 0.493 * height, (-0.09, 0.12, 4e-4, -3e-4, 0.0)
-    )
+    camera = Lens(width, height, focal_px, focal_px, 0.504 * width, 0.493 * height, (-0.09, 0.12, 4e-4, -3e-4, 0.0))
     focal_px = min(1.35 * dmd.width, 2.0 * dmd.height)
     projector = Lens(
         dmd.width,

@@ -79,9 +79,7 @@ class VirtualRig:
         """Photograph a sequence directly, at its own exposures if it has any."""
         patterns = render_patterns(sequence)
         exposures_ms = sequence.exposures_ms or (exposure_ms,)
-        return Capture(
-            sequence, np.stack([self.photograph(p.image, t) for t in exposures_ms for p in patterns])
-        )
+        return Capture(sequence, np.stack([self.photograph(p.image, t) for t in exposures_ms for p in patterns]))
 
     def photograph(self, pattern: Array, exposure_ms: float = DEFAULT_EXPOSURE_MS) -> Array:
         """The camera's frame (H, W) while the projector shows `pattern`, a uint8 image of its own size."""
@@ -94,9 +92,7 @@ class VirtualRig:
         """The light that leaves the projector. A pattern that does not vary along an axis is one line."""
         optics, projector = self.optics, self.rig.projector
         if pattern.shape != (projector.height, projector.width):
-            raise ValueError(
-                f"a pattern of {pattern.shape} does not fit {projector.width} x {projector.height}"
-            )
+            raise ValueError(f"a pattern of {pattern.shape} does not fit {projector.width} x {projector.height}")
         if pattern.strides[0] == 0 or (pattern == pattern[:1]).all():
             pattern = pattern[:1]
         elif pattern.strides[1] == 0 or (pattern == pattern[:, :1]).all():
