@@ -4,16 +4,14 @@ import itertools
 import os
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any
 
 from numba.core import event
 
 from scanner.progress import COMPILING, Progress
-
-Result = TypeVar("Result")
 
 BAND_ROWS, SHORT_BAND_ROWS = 64, 32
 _MOST_THREADS = 16  # memory is the limit well before this
@@ -28,11 +26,6 @@ def _thread_count() -> int:
 def _pool(process_id: int) -> ThreadPoolExecutor:
     """Kept, since starting threads takes a twentieth of a scan. A forked process needs its own."""
     return ThreadPoolExecutor(_MOST_THREADS, thread_name_prefix="bands")
-
-
-def beside(work: Callable[[], Result]) -> Future[Result]:
-    """Start work on another core."""
-    return _pool(os.getpid()).submit(work)
 
 
 def for_bands(height: int, work: Callable[[int, int], None], stage: str, progress: Progress) -> None:
@@ -56,7 +49,7 @@ def for_bands(height: int, work: Callable[[int, int], None], stage: str, progres
         finally:
             bands.clear()  # after an error or a cancellation the other threads stop too
 
-    helpers = [beside(lambda: drain(False)) for _ in range(min(_thread_count(), total) - 1)]
+    helpers = [_pool(os.getpid()).submit(drain, False) for _ in range(min(_thread_count(), total) - 1)]
     try:
         drain(True)
     finally:

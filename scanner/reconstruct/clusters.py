@@ -18,9 +18,12 @@ _CONTINUES = VALID | JOINS_LEFT
 _EIGHT_CONTINUE = np.uint64(0x0101010101010101 * _CONTINUES)
 
 
-def find_clusters(links: Array) -> Array:
-    """`links` (H, W) says which pixels are valid, and which of their neighbours are on the same surface."""
-    flat = links.reshape(-1)
+def find_clusters(links: Array, top: int, bottom: int) -> Array:
+    """The runs of one band of rows, joined into clusters, for `remove_floating`.
+
+    `links` (H, W) says which pixels are valid, and which of their neighbours are on the same surface.
+    """
+    flat, width = links[top:bottom].reshape(-1), links.shape[1]
     words = flat[: flat.size // 8 * 8].view(np.uint64)
     capacity = flat.size // 64 + 64
     while True:
@@ -29,13 +32,23 @@ def find_clusters(links: Array) -> Array:
         if count <= capacity:
             break
         capacity = count
-    _join_runs(flat, links.shape[1], runs[:count])
+    _join_runs(flat, width, runs, 0, 0, count)
     return runs[:count]
 
 
-def remove_floating(clusters: Array, xyz: Array, sigma: Array, status: Array) -> None:
+def remove_floating(bands: dict[int, Array], links: Array, xyz: Array, sigma: Array, status: Array) -> None:
+    """`bands` holds what `find_clusters` gave, by each band's top row."""
+    tops = sorted(bands)
+    runs = np.concatenate([bands[top] for top in tops])
+    _join_bands(links.reshape(-1), links.shape[1], runs, np.array([(top, len(bands[top])) for top in tops]))
     least = max(_SMALLEST_KEPT, int(_SMALL_SHARE * status.size))
-    _erase_small(clusters, least, xyz.reshape(-1), sigma.reshape(-1), status.reshape(-1))
+    _erase_small(runs, least, xyz.reshape(-1), sigma.reshape(-1), status.reshape(-1))
+
+
+@kernel
+def _all_continue(words: Array, at: np.uint64) -> bool:
+    four = words[at] & words[at + np.uint64(1)] & words[at + np.uint64(2)] & words[at + np.uint64(3)]
+    return bool(four & _EIGHT_CONTINUE == _EIGHT_CONTINUE)
 
 
 @kernel
@@ -54,6 +67,8 @@ def _find_runs(links: Array, words: Array, runs: Array) -> int:
             i += 1
             if i & 7 == 0:
                 word = np.uint64(i >> 3)
+                while word + np.uint64(4) <= len(words) and _all_continue(words, word):
+                    word += np.uint64(4)
                 while word < len(words) and words[word] & _EIGHT_CONTINUE == _EIGHT_CONTINUE:
                     word += np.uint64(1)
                 i = int(np.int64(word)) << 3
@@ -73,9 +88,9 @@ def _root(runs: Array, run: int) -> int:
 
 
 @kernel
-def _join_runs(links: Array, width: int, runs: Array) -> None:
-    first_above = 0
-    for run in range(len(runs)):
+def _join_runs(links: Array, width: int, runs: Array, first_above: int, first: int, end_run: int) -> None:
+    """Join each of the runs from `first` up to `end_run` with those above it."""
+    for run in range(first, end_run):
         start, end = runs[run, _START], runs[run, _END]
         while runs[first_above, _END] + width <= start:
             first_above += 1
@@ -89,6 +104,24 @@ def _join_runs(links: Array, width: int, runs: Array) -> None:
                         runs[min(a, b), _SIZE] += runs[max(a, b), _SIZE]
                     break
             above += 1
+
+
+@kernel
+def _join_bands(links: Array, width: int, runs: Array, tops_and_counts: Array) -> None:
+    """Renumber each band's runs for the whole image, and join its first row with the band above."""
+    first = 0
+    for band in range(len(tops_and_counts)):
+        start, end = tops_and_counts[band, 0] * width, first + tops_and_counts[band, 1]
+        second_row = last_row = first
+        for run in range(first, end):
+            second_row += runs[run, _START] < width
+            runs[run, _START] += start
+            runs[run, _END] += start
+            runs[run, _PARENT] += first
+        while last_row > 0 and runs[last_row - 1, _START] >= start - width:
+            last_row -= 1
+        _join_runs(links, width, runs, last_row, first, second_row)
+        first = end
 
 
 @kernel

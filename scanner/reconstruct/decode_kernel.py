@@ -15,6 +15,7 @@ from scanner.reconstruct.memory import prefetch
 f32, i32, u8 = np.float32, np.int32, np.uint8
 
 GROUP = 8  # frames read in one sweep
+_VECTOR_BYTES = 64
 RIPPLE_ENTRIES = 1024
 BEAT, GRAY, EDGES = range(3)
 FIT = np.dtype(
@@ -53,13 +54,13 @@ SETTINGS = np.dtype(
     align=True,
 )
 # Scratch rows. Each fit has four more: its cos, sin, turns and variance.
-_MEAN, _AMPLITUDE, _PEAK, _NOISE, _TURNS, _DOUBT, _WEIGHT_A, _WEIGHT_B, _STATUS, _CODE, SHARED_ROWS = range(11)
+_MEAN, _AMPLITUDE, _PEAK, _UPPER, _TURNS, _DOUBT, _WEIGHT_A, _WEIGHT_B, _CODE, SHARED_ROWS = range(10)
 ROWS_A_FIT = 4
-_LOWER, _UPPER = _PEAK, _NOISE  # free once the fringes are judged
+_LOWER = _PEAK  # free once the fringes are judged
 
-_SHADOWED, _SATURATED = i32(Status.SHADOWED), i32(Status.SATURATED)
-_INCONSISTENT, _OUT_OF_RANGE = i32(Status.INCONSISTENT), i32(Status.OUT_OF_RANGE)
-_REFLECTION = i32(Status.REFLECTION)
+_SHADOWED, _SATURATED = u8(Status.SHADOWED), u8(Status.SATURATED)
+_INCONSISTENT, _OUT_OF_RANGE = u8(Status.INCONSISTENT), u8(Status.OUT_OF_RANGE)
+_REFLECTION = u8(Status.REFLECTION)
 _WEAK_SHARE = f32(0.3)  # a Gray bit under this share of the fringe amplitude is in doubt
 _LEAST_DIRECT_SHARE = f32(0.08)
 _NAN = f32(np.nan)
@@ -70,27 +71,18 @@ _ARCTAN = tuple(
 
 
 @kernel
-def _eight_rows(frames: Array, row: int, first: int, last: int) -> tuple[Array, ...]:
-    """One row of eight frames in turn; those beyond `last` repeat it."""
+def _eight_rows(frames: Array, row: int, first: int, last: int, start: int, stop: int) -> tuple[Array, ...]:
+    """Part of one row of eight frames in turn; those beyond `last` repeat it."""
     return (
-        frames[first, row],
-        frames[min(first + 1, last), row],
-        frames[min(first + 2, last), row],
-        frames[min(first + 3, last), row],
-        frames[min(first + 4, last), row],
-        frames[min(first + 5, last), row],
-        frames[min(first + 6, last), row],
-        frames[min(first + 7, last), row],
+        frames[first, row, start:stop],
+        frames[min(first + 1, last), row, start:stop],
+        frames[min(first + 2, last), row, start:stop],
+        frames[min(first + 3, last), row, start:stop],
+        frames[min(first + 4, last), row, start:stop],
+        frames[min(first + 5, last), row, start:stop],
+        frames[min(first + 6, last), row, start:stop],
+        frames[min(first + 7, last), row, start:stop],
     )
-
-
-@kernel
-def _fetch_ahead(frames: Array, row: int, fetched: int) -> int:
-    """Start to load the next row of two more frames. Called between stages: all at once would stall."""
-    end = min(fetched + 2, len(frames))
-    for frame in range(fetched, end):
-        prefetch(frames[frame, min(row + 1, frames.shape[1] - 1)])
-    return end
 
 
 @kernel
@@ -124,14 +116,6 @@ def _add_fringes(
 
 
 @kernel
-def _model_noise(mean: Array, settings: Array, noise: Array) -> None:
-    dark, gain, least = settings[0].dark_variance, settings[0].noise_gain, settings[0].least_variance
-    for i in range(len(noise)):
-        variance = dark + gain * mean[i]
-        noise[i] = variance if variance > least else least
-
-
-@kernel
 def _phase_turns(cos: Array, sin: Array, turns: Array) -> None:
     for i in range(len(turns)):
         x, y = abs(cos[i]), abs(sin[i])
@@ -143,6 +127,17 @@ def _phase_turns(cos: Array, sin: Array, turns: Array) -> None:
         angle = angle if y < x else f32(0.25) - angle
         angle = f32(0.5) - angle if cos[i] < 0 else angle
         turns[i] = -angle if sin[i] < 0 else angle
+
+
+@kernel
+def _phase_turns_while_fetching(cos: Array, sin: Array, turns: Array, following: Array, row: int) -> None:
+    """The arctangent touches no memory, so the following frames' rows are loaded meanwhile, one at a time."""
+    piece = -(-len(turns) // (GROUP * _VECTOR_BYTES)) * _VECTOR_BYTES
+    for k in range(GROUP):
+        if k < len(following):
+            prefetch(following[k, row])
+        a, b = k * piece, (k + 1) * piece
+        _phase_turns(cos[a:b], sin[a:b], turns[a:b])
 
 
 @kernel
@@ -158,12 +153,15 @@ def _judge_fringes(
     variance_px2: Array,
     status: Array,
 ) -> None:
-    """A negative noise marks a pixel that was saturated at every exposure."""
+    """An empty `noise` stands for the model in `settings`. A negative one was saturated at every exposure."""
+    dark, gain, least = settings[0].dark_variance, settings[0].noise_gain, settings[0].least_variance
+    modelled = len(noise) == 0
     clip_level, clip_gap, crest_limit = settings[0].clip_level, settings[0].clip_gap, settings[0].crest_limit
     min_snr2 = settings[0].min_snr * settings[0].min_snr
     for i in range(len(status)):
         power = cos[i] * cos[i] + sin[i] * sin[i]
-        height, own_noise = np.sqrt(power), noise[i]
+        height, own_noise = np.sqrt(power), dark + gain * mean[i]
+        own_noise = (own_noise if own_noise > least else least) if modelled else noise[i]
         # Any higher power of two counts too, in case the sample that set the level held no bright pixel.
         top = i32(i32(peak[i]) + clip_gap)
         clipped = (peak[i] >= clip_level) & (i32(top & i32(top - 1)) == 0) & (mean[i] + height > crest_limit)
@@ -227,37 +225,49 @@ def _between(value: np.float32, high: np.float32) -> np.float32:
 
 @kernel
 def _compare_bits(
-    rows: tuple[Array, ...], count: int, lower: Array, middle: Array, upper: Array, lit: Array, weak: Array
+    rows: tuple[Array, ...], count: int, lower: Array, middle: Array, upper: Array, binary: Array, weak: Array
 ) -> None:
-    """In the frames' own type, so that a vector holds four times as many pixels as it would in floats."""
-    top = 1 << count - 1
-    bits = (u8(top), u8(top >> 1), u8(top >> 2), u8(top >> 3), u8(top >> 4), u8(top >> 5), u8(top >> 6), u8(top >> 7))
-    for i in range(len(lit)):
-        own_lit = own_weak = u8(0)
+    """In the frames' own type, so that a vector holds four times as many pixels as it would in floats.
+
+    A lit Gray bit flips its own binary bit and all below it.
+    """
+    ones = (1 << count) - 1
+    flips = (
+        u8(ones),
+        u8(ones >> 1),
+        u8(ones >> 2),
+        u8(ones >> 3),
+        u8(ones >> 4),
+        u8(ones >> 5),
+        u8(ones >> 6),
+        u8(ones >> 7),
+    )
+    for i in range(len(binary)):
+        own_binary = own_weak = u8(0)
         for k in range(GROUP):
-            value = rows[k][i]
-            own_lit = u8(own_lit | bits[k]) if value > middle[i] else own_lit
-            own_weak = u8(own_weak | bits[k]) if (value > lower[i]) & (value <= upper[i]) else own_weak
-        lit[i], weak[i] = own_lit, own_weak
+            value, bit = rows[k][i], u8(flips[k] ^ u8(flips[k] >> 1))
+            own_binary = u8(own_binary ^ flips[k]) if value > middle[i] else own_binary
+            own_weak = u8(own_weak | bit) if (value > lower[i]) & (value <= upper[i]) else own_weak
+        binary[i], weak[i] = own_binary, own_weak
 
 
 @kernel
-def _add_bits(lit: Array, weak: Array, count: int, fresh: bool, code: Array) -> None:
-    """Gray bits gather in the low half of `code`, and whether each is in doubt in the high half."""
+def _add_bits(binary: Array, weak: Array, count: int, fresh: bool, code: Array) -> None:
+    """The cell's number gathers in the low half of `code`, and which bits are in doubt in the high half."""
     place = i32(1 << count)
     for i in range(len(code)):
-        new = i32(i32(lit[i]) | i32(i32(weak[i]) << 16))
-        code[i] = new if fresh else i32(i32(code[i] * place) | new)
+        new = i32(i32(binary[i]) | i32(i32(weak[i]) << 16))
+        code[i] = new if fresh else i32(i32(code[i] * place) | i32(new ^ (i32(place - 1) if code[i] & 1 else i32(0))))
 
 
 @kernel
 def _add_paired_bit(
     a: Array, b: Array, shift: int, weight_a: Array, weight_b: Array, mean: Array, doubt: Array, code: Array
 ) -> None:
-    lit, weak = i32(1 << shift), i32(0x10000 << shift)
+    flip, weak = i32((2 << shift) - 1), i32(0x10000 << shift)
     for i in range(len(code)):
         swing = weight_a[i] * (f32(a[i]) - mean[i]) + weight_b[i] * (f32(b[i]) - mean[i])
-        code[i] |= (lit if swing > 0 else i32(0)) | (weak if abs(swing) < doubt[i] else i32(0))
+        code[i] ^= (flip if swing > 0 else i32(0)) | (weak if abs(swing) < doubt[i] else i32(0))
 
 
 @kernel
@@ -274,10 +284,6 @@ def _gray_turns(code: Array, level: Array, amplitude: Array, doubt: Array, turns
     cell_turns, origin = f32(1) / f32(last + 1), level[0].origin_turns
     for i in range(len(code)):
         cell = i32(code[i] & 0xFFFF)
-        cell = i32(cell ^ i32(cell >> 1))
-        cell = i32(cell ^ i32(cell >> 2))
-        cell = i32(cell ^ i32(cell >> 4))
-        cell = i32(cell ^ i32(cell >> 8))
         edges = i32(i32(cell & i32(-cell)) | i32(i32(cell + 1) & i32(~cell)))
         edges = i32(edges | wrap_bit) if (cell == 0) | (cell == last) else edges
         unclear = i32(i32(code[i] >> 16) & i32(~edges) & 0xFFFF) != 0
@@ -288,26 +294,28 @@ def _gray_turns(code: Array, level: Array, amplitude: Array, doubt: Array, turns
 
 @kernel
 def _read_gray(
-    frames: Array, row: int, fetched: int, level: Array, mean: Array, amplitude: Array, scratch: Array
-) -> int:
+    frames: Array, row: int, level: Array, mean: Array, amplitude: Array, scratch: Array, status: Array
+) -> None:
     first, bits, frames_per_bit = level[0].source, level[0].bits, level[0].frames_per_bit
     last = first + bits * frames_per_bit - 1
     doubt, code = scratch[_DOUBT], scratch[_CODE].view(np.int32)
     width = len(code)
     lower, upper = scratch[_LOWER].view(frames.dtype)[:width], scratch[_UPPER].view(frames.dtype)[:width]
     middle = scratch[_TURNS].view(frames.dtype)[:width]
-    for start in range(first, last + 1, GROUP):
-        _widen_range(_eight_rows(frames, row, start, last), start == first, lower, upper)
+    # Whole vectors, then the last one again, overlapping: pixel by pixel, a row's end would cost as much as the rest.
+    spans = ((0, width - width % _VECTOR_BYTES), (max(0, width - _VECTOR_BYTES), width))
+    for group in range(first, last + 1, GROUP):
+        for a, b in spans:
+            _widen_range(_eight_rows(frames, row, group, last, a, b), group == first, lower[a:b], upper[a:b])
     _set_thresholds(mean, amplitude, doubt, lower, middle, upper)
-    fetched = _fetch_ahead(frames, row, fetched)
     if frames_per_bit == 1:
-        lit, weak = scratch[_WEIGHT_A].view(np.uint8)[:width], scratch[_WEIGHT_B].view(np.uint8)[:width]
-        for start in range(first, last + 1, GROUP):
-            count = min(GROUP, last + 1 - start)
-            _compare_bits(_eight_rows(frames, row, start, last), count, lower, middle, upper, lit, weak)
-            fetched = _fetch_ahead(frames, row, fetched)
-            _add_bits(lit, weak, count, start == first, code)
-            fetched = _fetch_ahead(frames, row, fetched)
+        binary, weak = scratch[_WEIGHT_A].view(np.uint8)[:width], scratch[_WEIGHT_B].view(np.uint8)[:width]
+        for group in range(first, last + 1, GROUP):
+            count = min(GROUP, last + 1 - group)
+            for a, b in spans:
+                rows = _eight_rows(frames, row, group, last, a, b)
+                _compare_bits(rows, count, lower[a:b], middle[a:b], upper[a:b], binary[a:b], weak[a:b])
+            _add_bits(binary, weak, count, group == first, code)
     else:
         weight_a, weight_b = scratch[_WEIGHT_A], scratch[_WEIGHT_B]
         for i in range(len(code)):
@@ -316,11 +324,9 @@ def _read_gray(
             own = SHARED_ROWS + ROWS_A_FIT * level[0].carrier
             _unit_phasor(scratch[own], scratch[own + 1], weight_a, weight_b)
         for bit in range(bits):
-            a, b = frames[first + 2 * bit, row], frames[first + 2 * bit + 1, row]
-            _add_paired_bit(a, b, bits - 1 - bit, weight_a, weight_b, mean, doubt, code)
-            fetched = _fetch_ahead(frames, row, fetched)
-    _gray_turns(code, level, amplitude, doubt, scratch[_TURNS], scratch[_STATUS].view(np.int32))
-    return fetched
+            shown, partner = frames[first + 2 * bit, row], frames[first + 2 * bit + 1, row]
+            _add_paired_bit(shown, partner, bits - 1 - bit, weight_a, weight_b, mean, doubt, code)
+    _gray_turns(code, level, amplitude, doubt, scratch[_TURNS], status)
 
 
 @kernel
@@ -363,14 +369,14 @@ def _fuse(turns: Array, variance: Array, period: np.float32, position: Array, fu
 
 
 @kernel
-def _finish(variance: Array, verdicts: Array, settings: Array, position: Array, sigma: Array, status: Array) -> None:
+def _finish(variance: Array, settings: Array, position: Array, sigma: Array, status: Array) -> None:
     centre, half = (settings[0].extent - f32(1)) * f32(0.5), settings[0].extent * f32(0.5)
     reach, repeat = half + settings[0].range_margin, settings[0].repeat
     frequency = f32(1) / repeat if repeat else f32(0)
     low, high = centre - half, centre + half
     for i in range(len(position)):
         x = position[i] - repeat * np.rint((position[i] - centre) * frequency)
-        verdict = verdicts[i] if (verdicts[i] != 0) | (abs(x - centre) <= reach) else _OUT_OF_RANGE
+        verdict = status[i] if (status[i] != 0) | (abs(x - centre) <= reach) else _OUT_OF_RANGE
         x = low if x < low else x
         position[i] = _NAN if verdict else (high if x > high else x)
         sigma[i] = np.sqrt(variance[i])
@@ -381,7 +387,7 @@ def _finish(variance: Array, verdicts: Array, settings: Array, position: Array, 
 def _take_edges(edges: Array, row: int, mean: Array, amplitude: Array, status: Array) -> None:
     for i in range(len(status)):
         mean[i], amplitude[i] = edges[2, row, i], edges[3, row, i]
-        status[i] = status[i] if status[i] else i32(edges[4, row, i])
+        status[i] = status[i] if status[i] else u8(edges[4, row, i])
 
 
 @kernel
@@ -406,10 +412,9 @@ def decode_rows(
     `noise_image` holds each pixel's variance, or is empty to use the model in `settings`. `edge_images` holds
     gray_edges' result for each EDGES level.
     """
-    status, peak = scratch[_STATUS].view(np.int32), scratch[_PEAK]
+    peak, width = scratch[_PEAK], frames.shape[2]
     for out in range(count):
-        row = top + out
-        fetched = int(np.int64(0))  # not a literal, for which numba would compile the stages again
+        row, status = top + out, status_rows[out]
         position, sigma, mean, amplitude = maps[0, out], maps[1, out], maps[2, out], maps[3, out]
         for i in range(len(status)):
             status[i] = 0
@@ -422,16 +427,11 @@ def decode_rows(
             own_mean = scratch[_MEAN] if index else mean
             own_amplitude = scratch[_AMPLITUDE] if index else amplitude
             for group in range((fit.steps + GROUP - 1) // GROUP):
-                rows = _eight_rows(frames, row, fit.first + GROUP * group, fit.first + fit.steps - 1)
+                rows = _eight_rows(frames, row, fit.first + GROUP * group, fit.first + fit.steps - 1, 0, width)
                 _add_fringes(rows, weights[index, group], group == 0, own_mean, cos, sin, peak)
-                fetched = _fetch_ahead(frames, row, fetched)
-            noise = noise_image[row] if len(noise_image) else scratch[_NOISE]
-            if not len(noise_image):
-                _model_noise(own_mean, settings, noise)
-            _phase_turns(cos, sin, turns)
-            fetched = _fetch_ahead(frames, row, fetched)
+            noise = noise_image[row] if len(noise_image) else peak[:0]
+            _phase_turns_while_fetching(cos, sin, turns, frames[fit.first + fit.steps :], row)
             _judge_fringes(own_mean, cos, sin, peak, noise, fit.noise_gain, settings, own_amplitude, variance, status)
-            fetched = _fetch_ahead(frames, row, fetched)
             if fit.has_ripple:
                 _remove_ripple(ripples[index], own_mean, own_amplitude, turns, variance)
         if settings[0].black_frame >= 0:
@@ -441,7 +441,7 @@ def decode_rows(
         for index in range(len(levels)):
             level, turns = levels[index], scratch[_TURNS]
             if level.kind == GRAY:
-                fetched = _read_gray(frames, row, fetched, levels[index:], mean, amplitude, scratch)
+                _read_gray(frames, row, levels[index:], mean, amplitude, scratch, status)
             elif level.kind == EDGES:
                 _scale_into(edge_images[level.source, 0, row], f32(1) / level.period, True, turns)
                 if index == len(levels) - 1:
@@ -451,7 +451,6 @@ def decode_rows(
             else:
                 for part in range(len(fits)):
                     _scale_into(scratch[SHARED_ROWS + ROWS_A_FIT * part + 2], beats[index, part], part == 0, turns)
-            fetched = _fetch_ahead(frames, row, fetched)
             if index:
                 _unwrap(turns, level.period, level.limit_turns, position, status)
             else:
@@ -459,4 +458,4 @@ def decode_rows(
         for index in range(1, settings[0].fused_count):
             own = SHARED_ROWS + ROWS_A_FIT * index
             _fuse(scratch[own + 2], scratch[own + 3], fits[index].period, position, variance, status)
-        _finish(variance, status, settings, position, sigma, status_rows[out])
+        _finish(variance, settings, position, sigma, status)

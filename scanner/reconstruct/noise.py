@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scanner.arrays import Array
+from scanner.compiled import compiled, kernel
 from scanner.reconstruct.fringe_fit import FringeFit
 
 _BRIGHTNESS_BIN = 1.4  # ratio
@@ -33,10 +34,10 @@ class NoiseSamples:
     misfit: float = 1.0
 
 
-def _bend(patches: Array, middle: int = -2) -> Array:
+def _bend(patches: Array) -> Array:
     """Second differences down and across patches (..., 3, count, columns). A smooth surface gives zero."""
-    down = patches[..., 0, :, :] + middle * patches[..., 1, :, :] + patches[..., 2, :, :]
-    return np.asarray(down[..., :-2] + middle * down[..., 1:-1] + down[..., 2:])
+    down = patches[..., 0, :, :] - 2 * patches[..., 1, :, :] + patches[..., 2, :, :]
+    return np.asarray(down[..., :-2] - 2 * down[..., 1:-1] + down[..., 2:])
 
 
 def _too_small(patches: Array) -> bool:
@@ -51,25 +52,20 @@ def fringe_noise(patches: Array, phasors: Array, fit: FringeFit, clipped: Array)
     """
     if _too_small(patches):
         return NoiseSamples(np.empty(0), np.empty(0), 0)
-    mean, cos, sin = phasors
-    bend_rad = _bend(np.arctan2(sin, cos))
-    bend_rad -= np.float32(2 * np.pi) * np.rint(bend_rad * np.float32(0.5 / np.pi))
-    square = bend_rad * bend_rad
-    lit = square.mean(axis=1) < 1.3  # random phases give 3.3
-    spread = _bend(1 / (cos * cos + sin * sin + np.float32(1e-20)), middle=4)
+    sums = np.zeros((6, patches.shape[2]), dtype=np.float32)
+    _measure_patches(patches, phasors, np.arctan2(phasors[2], phasors[1]), fit.design, clipped, sums)
+    brightness, roughness, in_light, in_shadow, residual, spoilt = sums
+    whole = spoilt == 0
+    lit = whole & (roughness < 1.3) & (in_light >= 0)  # random phases give a roughness of 3.3
     # In shadow there is no phase, and the phasor itself is the noise.
-    spatial = np.where(lit, (square / spread).mean(axis=1), (_bend(cos) ** 2).mean(axis=1) / 36)
-    spatial /= fit.noise_gain * _MEDIAN_OVER_MEAN
-    brightness, whole = mean.mean(axis=(0, 2)), ~clipped.any(axis=(0, 2))
-    lit &= whole & (spread.mean(axis=1) < 1e18)
+    spatial = np.where(lit, in_light, in_shadow) / (fit.noise_gain * _MEDIAN_OVER_MEAN)
     if np.count_nonzero(lit) >= 5:
         # A patch with no smooth phase may lie on edges and not in shadow. It is then far noisier than the rest.
         usual = np.sort(spatial[lit])[np.count_nonzero(lit) // 2]
         whole &= lit | (spatial < 5 * usual * np.maximum(1, brightness / (brightness[lit].mean() + 1e-12)))
     variance, misfit = spatial, 1.0
     if fit.block.steps > 3:
-        residual = patches[:, 1] - fit.sinusoid(phasors[:, 1])
-        temporal = np.einsum("ijk,ijk->j", residual, residual) / ((fit.block.steps - 3) * patches.shape[3])
+        temporal = residual / (fit.block.steps - 3)
         variance = np.minimum(spatial, 2 * temporal)
         bright = lit & (brightness >= 0.5 * brightness[lit].mean()) if lit.any() else lit
         ratios = np.sort(temporal[bright] / (spatial[bright] + 1e-12))
@@ -77,6 +73,36 @@ def fringe_noise(patches: Array, phasors: Array, fit: FringeFit, clipped: Array)
         if len(ratios) == 0 or (ratios[len(ratios) // 2] < 1.15 and misfit < 3):
             variance = np.minimum(temporal, 4 * spatial)
     return NoiseSamples(brightness[whole], variance[whole], int(np.count_nonzero(lit)), misfit)
+
+
+@kernel
+def _measure_patches(patches: Array, phasors: Array, phase: Array, design: Array, clipped: Array, out: Array) -> None:
+    """For each patch: its mean; the mean square of `_bend` of the phase, alone and in units of the phasor's
+    noise (-1 if there is no phasor); the same of the phasor; the fit's squared residual; and clipped pixels."""
+    columns, turn = patches.shape[3], np.float32(2 * np.pi)
+    taps = (np.float32(1), np.float32(-2), np.float32(1))
+    for patch in range(patches.shape[2]):
+        mean = roughness = in_light = in_shadow = residual = spoilt = np.float32(0)
+        for i in range(columns):
+            a, cos, sin = phasors[0, 1, patch, i], phasors[1, 1, patch, i], phasors[2, 1, patch, i]
+            mean += a
+            spoilt += clipped[0, patch, i] | clipped[1, patch, i] | clipped[2, patch, i]
+            for k in range(len(design)):
+                residual += (patches[k, 1, patch, i] - a - design[k, 1] * cos - design[k, 2] * sin) ** 2
+        has_phasor = False
+        for i in range(columns - 2):
+            bend = bend_cos = spread = np.float32(0)
+            for row in range(3):
+                for k in range(3):
+                    tap, cos, sin = taps[row] * taps[k], phasors[1, row, patch, i + k], phasors[2, row, patch, i + k]
+                    bend, bend_cos = bend + tap * phase[row, patch, i + k], bend_cos + tap * cos
+                    spread += tap * tap / (cos * cos + sin * sin + np.float32(1e-20))
+            bend -= turn * np.rint(bend / turn)
+            roughness, in_light, in_shadow = roughness + bend**2, in_light + bend**2 / spread, in_shadow + bend_cos**2
+            has_phasor |= spread * (mean / columns) ** 2 < 1e9 and mean != 0  # more than rounding in the fit
+        out[0, patch], out[1, patch], out[5, patch] = mean / columns, roughness / (columns - 2), spoilt
+        out[2, patch] = in_light / (columns - 2) if has_phasor else -1
+        out[3, patch], out[4, patch] = in_shadow / (36 * (columns - 2)), residual / columns
 
 
 def stripe_noise(patches: Array, clip_level: float) -> NoiseSamples:
@@ -95,6 +121,27 @@ def stripe_noise(patches: Array, clip_level: float) -> NoiseSamples:
     return NoiseSamples(np.concatenate(brightness)[whole], np.concatenate(variance)[whole], int(lit.sum()))
 
 
+@compiled
+def _robust_line(brightness: Array, variance: Array, counts: Array) -> tuple[float, float]:
+    """Weighted by relative error; a band far above the line counts for little."""
+    dark, gain, least = 0.0, 0.0, np.inf
+    for round_number in range(3):
+        total = sum_x = sum_y = sum_xx = sum_xy = 0.0
+        for band in range(-1, len(counts)):
+            # One weak extra point makes half the darkest band's noise shot noise, for want of a second band.
+            x, y, support = (
+                (0.0, variance[0] / 2, 0.05) if band < 0 else (brightness[band], variance[band], 1.0 * counts[band])
+            )
+            least = min(least, y)
+            expected = max(dark + gain * x, least) if round_number else y
+            weight = support / (1 + max(y / expected - 1.5, 0.0) ** 2) / expected**2
+            total, sum_x, sum_y = total + weight, sum_x + weight * x, sum_y + weight * y
+            sum_xx, sum_xy = sum_xx + weight * x * x, sum_xy + weight * x * y
+        gain = max(0.0, (total * sum_xy - sum_x * sum_y) / (total * sum_xx - sum_x * sum_x))
+        dark = (sum_y - gain * sum_x) / total
+    return dark, gain
+
+
 def fit_noise_model(samples: NoiseSamples, rounding_variance: float) -> NoiseModel:
     """A line through the median variance of each band of brightness, so that patches on edges do not count."""
     step = np.sqrt(12 * rounding_variance)
@@ -109,15 +156,5 @@ def fit_noise_model(samples: NoiseSamples, rounding_variance: float) -> NoiseMod
     variance = np.maximum(variance, variance.max() / 1000)  # black that is cut off at zero shows no noise
     brightness = np.maximum(np.bincount(bins, samples.brightness)[full] / counts[full], step)
 
-    # One weak extra point says that half of the darkest band's noise is shot noise, for want of a second band.
-    x, y = np.append(brightness, 0.0), np.append(variance, variance[0] / 2)
-    support = np.append(counts[full], 0.05)
-    expected = y
-    for _ in range(3):
-        weight = support / expected**2
-        centre_x, centre_y = weight @ x / weight.sum(), weight @ y / weight.sum()
-        gain = max(0.0, float(weight @ ((x - centre_x) * (y - centre_y)) / (weight @ (x - centre_x) ** 2)))
-        dark = float(centre_y - gain * centre_x)
-        expected = np.maximum(dark + gain * x, y.min())
-        support = np.append(counts[full], 0.05) / (1 + np.maximum(y / expected - 1.5, 0) ** 2)
+    dark, gain = _robust_line(brightness, variance.astype(np.float64), counts[full])
     return NoiseModel(dark, gain, max(rounding_variance, float(variance.min()) / 2))

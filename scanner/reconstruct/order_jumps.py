@@ -3,6 +3,7 @@
 import numpy as np
 
 from scanner.arrays import Array
+from scanner.compiled import compiled
 from scanner.reconstruct.plan import AxisPlan
 
 _WIDEST_GAP_PX = 3
@@ -15,22 +16,27 @@ def jumps_at_code_edges(plan: AxisPlan, lines: Array) -> bool:
     A real depth edge has no reason to do any of the three.
     """
     code = next((level.gray for level in plan.chain if level.gray), None)
-    period_px = plan.chain[-1].period_px
     if code is None or plan.chain[-1].gray:
         return False
-    at = np.flatnonzero(lines == lines)
-    positions = lines.ravel()[at]
-    steps = np.diff(positions)
-    jump = np.flatnonzero(np.abs(steps[1:]) > period_px / 2) + 1
-    if len(jump) < 2 * _LEAST_EACH_WAY:
-        return False
-    gap = at[jump + 1] - at[jump]
-    near = (gap <= _WIDEST_GAP_PX) & (at[jump] // lines.shape[1] == at[jump + 1] // lines.shape[1])
-    jump, gap = jump[near], gap[near]
-    advance = steps[jump - 1] * gap
-    turns = (steps[jump] - advance) / period_px
-    cells = (positions[jump] + advance / 2 + 0.5 + code.offset) / code.cell
-    suspect = (np.abs(turns - np.rint(turns)) < 0.04) & (np.abs(turns) > 0.5) & (np.abs(advance) < period_px)
-    suspect &= np.abs(cells - np.rint(cells)) * code.cell < np.abs(advance) / 2 + 1
-    each_way = min(np.count_nonzero(suspect & (turns > 0)), np.count_nonzero(suspect & (turns < 0)))
-    return bool(each_way >= _LEAST_EACH_WAY and suspect.mean() > 0.3)
+    jumps, forward, back = _count_jumps(lines, float(plan.chain[-1].period_px), float(code.cell), float(code.offset))
+    return min(forward, back) >= _LEAST_EACH_WAY and forward + back > 0.3 * jumps
+
+
+@compiled
+def _count_jumps(lines: Array, period_px: float, cell_px: float, offset_px: float) -> tuple[int, int, int]:
+    """All jumps of over half a period, and the suspect ones in each direction."""
+    jumps = forward = back = 0
+    for line in lines:
+        last, before, slope = 0, np.nan, 0.0
+        for i in range(len(line)):
+            if np.isnan(line[i]):
+                continue
+            step = line[i] - before
+            if abs(step) > period_px / 2 and i - last <= _WIDEST_GAP_PX:
+                advance = slope * (i - last)
+                turns, cells = (step - advance) / period_px, (before + advance / 2 + 0.5 + offset_px) / cell_px
+                at_edge = abs(cells - np.rint(cells)) * cell_px < abs(advance) / 2 + 1
+                suspect = at_edge and abs(turns - np.rint(turns)) < 0.04 and abs(advance) < period_px
+                jumps, forward, back = jumps + 1, forward + (suspect and turns > 0.5), back + (suspect and turns < -0.5)
+            last, before, slope = i, line[i], step
+    return jumps, forward, back

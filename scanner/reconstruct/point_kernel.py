@@ -23,7 +23,7 @@ GEOMETRY = np.dtype(
         ("radial", "f4", (3,)),
         ("tangential", "f4", (2,)),
         ("fold_radius2", "f4"),
-        ("across", "f4", (2,)),  # the range of y that the projector lights
+        ("across", "f4", (2,)),  # the middle of the y that the projector lights, and how far that reaches
         ("pixel_px", "f4"),
         ("newton_steps", "i4"),
     ],
@@ -107,7 +107,13 @@ def _add_edge_bias(
 
 
 @kernel
-def _trace_lines(above: Array, below: Array, share: np.float32, geometry: Array, scratch: Array) -> None:
+def _trace_lines(
+    above: Array, below: Array, share: np.float32, position: Array, geometry: Array, scratch: Array
+) -> None:
+    """Also guesses s from x alone. Undoing the radial terms to first order saves a Newton step."""
+    g = geometry[0]
+    tx, ty, tz = g.translation[0], g.translation[1], g.translation[2]
+    k1, k2, k3, centre, unit, s = g.radial[0], g.radial[1], g.radial[2], g.centre[0], f32(1) / g.focal[0], scratch[_S]
     r = geometry[0].rotation
     xx, xy, xz, yx, yy, yz, zx, zy, zz = (
         r[0, 0],
@@ -128,7 +134,12 @@ def _trace_lines(above: Array, below: Array, share: np.float32, geometry: Array,
         y = y_above[i] + share * (y_below[i] - y_above[i])
         inverse = f32(1) / (zx * x + zy * y + zz)
         ray_x[i], ray_y[i], inverse_dz[i] = x, y, inverse
-        vanishing_x[i], vanishing_y[i] = (xx * x + xy * y + xz) * inverse, (yx * x + yy * y + yz) * inverse
+        from_x, from_y = (xx * x + xy * y + xz) * inverse, (yx * x + yy * y + yz) * inverse
+        inverse_along, seen_x = f32(1) / (tx - tz * from_x), (position[i] - centre) * unit
+        seen_y = from_y + (seen_x - from_x) * inverse_along * (ty - tz * from_y)
+        r2 = seen_x * seen_x + seen_y * seen_y
+        vanishing_x[i], vanishing_y[i] = from_x, from_y
+        s[i] = (seen_x - seen_x * r2 * (k1 + r2 * (k2 + r2 * k3)) - from_x) * inverse_along
 
 
 @kernel
@@ -137,18 +148,13 @@ def _solve_one_axis(position: Array, sigma: Array, geometry: Array, scratch: Arr
     tx, ty, tz = g.translation[0], g.translation[1], g.translation[2]
     k1, k2, k3, p1, p2 = g.radial[0], g.radial[1], g.radial[2], g.tangential[0], g.tangential[1]
     centre, unit = g.centre[0], f32(1) / g.focal[0]
+    fold_radius2, middle_y, reach_y = g.fold_radius2, g.across[0], g.across[1]
     vanishing_x, vanishing_y, s, sigma_s = (
         scratch[_VANISHING_X],
         scratch[_VANISHING_Y],
         scratch[_S],
         scratch[_SIGMA_S],
     )
-    for i in range(len(position)):
-        # The first guess undoes the radial terms to first order, which saves a Newton step.
-        inverse_along, x = f32(1) / (tx - tz * vanishing_x[i]), (position[i] - centre) * unit
-        y = vanishing_y[i] + (x - vanishing_x[i]) * inverse_along * (ty - tz * vanishing_y[i])
-        r2 = x * x + y * y
-        s[i] = (x - x * r2 * (k1 + r2 * (k2 + r2 * k3)) - vanishing_x[i]) * inverse_along
     for _ in range(g.newton_steps):
         for i in range(len(position)):
             along_x, along_y = tx - tz * vanishing_x[i], ty - tz * vanishing_y[i]
@@ -159,7 +165,8 @@ def _solve_one_axis(position: Array, sigma: Array, geometry: Array, scratch: Arr
             miss = x * scale + p2 * r2 - (position[i] - centre) * unit
             inverse_slope = f32(1) / (along_x * scale + x * dscale + p2 * dr2)
             s[i] -= miss * inverse_slope
-            sigma_s[i] = abs(sigma[i] * unit * inverse_slope) if abs(miss) < _SETTLED_PX * unit else _NAN
+            found = (abs(miss) < _SETTLED_PX * unit) & (r2 < fold_radius2) & (abs(y - middle_y) < reach_y)
+            sigma_s[i] = sigma[i] * unit * inverse_slope if found else _NAN
 
 
 @kernel
@@ -176,7 +183,7 @@ def _solve_both_axes(
     g = geometry[0]
     tx, ty, tz = g.translation[0], g.translation[1], g.translation[2]
     k1, k2, k3, p1, p2 = g.radial[0], g.radial[1], g.radial[2], g.tangential[0], g.tangential[1]
-    fx, fy, cx, cy = g.focal[0], g.focal[1], g.centre[0], g.centre[1]
+    fx, fy, cx, cy, fold_radius2 = g.focal[0], g.focal[1], g.centre[0], g.centre[1], g.fold_radius2
     vanishing_x, vanishing_y, s, sigma_s = (
         scratch[_VANISHING_X],
         scratch[_VANISHING_Y],
@@ -201,37 +208,30 @@ def _solve_both_axes(
             weight_x, weight_y = other_sigma[i] * other_sigma[i], sigma[i] * sigma[i]
             inverse = f32(1) / (weight_x * slope_x * slope_x + weight_y * slope_y * slope_y)
             s[i] -= (weight_x * slope_x * miss_x + weight_y * slope_y * miss_y) * inverse
-            sigma_s[i] = np.sqrt(weight_x * weight_y * inverse)
+            sigma_s[i] = np.sqrt(weight_x * weight_y * inverse) if r2 < fold_radius2 else _NAN
             distance = abs(miss_x * slope_y - miss_y * slope_x) / np.sqrt(slope_x * slope_x + slope_y * slope_y)
             misses[i] = distance - f32(3) * (sigma[i] + other_sigma[i])
 
 
 @kernel
-def _write_points(geometry: Array, scratch: Array, xyz: Array, sigma: Array, status: Array, links: Array) -> None:
-    g = geometry[0]
-    tx, ty, tz = g.translation[0], g.translation[1], g.translation[2]
-    fold_radius2, lowest, highest = g.fold_radius2, g.across[0], g.across[1]
+def _write_points(tz: np.float32, scratch: Array, xyz: Array, sigma: Array, status: Array) -> None:
     ray_x, ray_y, inverse_dz = scratch[_RAY_X], scratch[_RAY_Y], scratch[_INVERSE_DZ]
-    vanishing_x, vanishing_y, s, sigma_s = (
-        scratch[_VANISHING_X],
-        scratch[_VANISHING_Y],
-        scratch[_S],
-        scratch[_SIGMA_S],
-    )
+    s, sigma_s = scratch[_S], scratch[_SIGMA_S]
     for i in range(len(sigma)):
-        x = vanishing_x[i] + s[i] * (tx - tz * vanishing_x[i])
-        y = vanishing_y[i] + s[i] * (ty - tz * vanishing_y[i])
         range_mm = f32(1) / s[i]
         depth = (range_mm - tz) * inverse_dz[i]
         deviation = abs(sigma_s[i] * range_mm * range_mm * inverse_dz[i])
-        possible = (s[i] > 0) & (f32(10) * deviation < depth) & (x * x + y * y < fold_radius2)
-        possible &= (y > lowest) & (y < highest)
-        verdict = status[i] if possible | (status[i] != 0) else _OUT_OF_RANGE
-        depth = _NAN if verdict else depth
+        good = (status[i] == 0) & (s[i] > 0) & (f32(10) * deviation < depth)
+        depth = depth if good else _NAN
         xyz[3 * i], xyz[3 * i + 1], xyz[3 * i + 2] = ray_x[i] * depth, ray_y[i] * depth, depth
-        sigma[i] = _NAN if verdict else deviation
-        status[i] = verdict
-        links[i] = u8(0) if verdict else u8(links[i] | u8(VALID))
+        sigma[i] = deviation if good else _NAN
+        status[i] = status[i] if good | (status[i] != 0) else _OUT_OF_RANGE
+
+
+@kernel
+def _mark_valid(status: Array, links: Array) -> None:
+    for i in range(len(links)):
+        links[i] = u8(0) if status[i] else u8(links[i] | u8(VALID))
 
 
 @kernel
@@ -240,6 +240,14 @@ def _copy_verdicts(first: Array, last: Array, mean: Array, gain: np.float32, sta
         status[i] = first[i] if first[i] else last[i]
     for i in range(len(texture)):
         texture[i] = min(max(i32(mean[i] * gain + f32(0.5)), i32(0)), i32(255))
+
+
+@kernel
+def _stream_third(row_xyz: Array, xyz: Array, row: int, rows_done: int, third: np.int64) -> None:
+    """The row before goes to memory in pieces between this one's stages, so that each drains as the next runs."""
+    if rows_done:
+        width = xyz.shape[1] // 3
+        stream(row_xyz[third * width :], xyz[row - 1, third * width : (third + 1) * width])
 
 
 @kernel
@@ -281,7 +289,7 @@ def make_points(
         row, at = top + out, above + out
         position, own_sigma, own_status = positions[at], sigmas[at], status[row]
         _copy_verdicts(verdicts[0, at], verdicts[-1, at], means[at], texture_gain, own_status, texture[row])
-        own_links = links[row] if len(links) else scratch[_BRIGHT].view(np.uint8)
+        _stream_third(row_xyz, xyz, row, out, np.int64(0))
         following = min(row + 1, len(status) - 1)
         prefetch(status[following])
         if len(links):
@@ -289,20 +297,24 @@ def make_points(
             for i in range(width):
                 padded[i + 2], bright[i + 2] = position[i], amplitude[i]
             _judge_neighbours(
-                maps[lead], at, padded, bright, geometry[0].pixel_px, remove_flying, own_status, own_links
+                maps[lead], at, padded, bright, geometry[0].pixel_px, remove_flying, own_status, links[row]
             )
             prefetch(links[following])
         coarse = row // ray_step
-        _trace_lines(rays[coarse], rays[coarse + 1], f32(row % ray_step / ray_step), geometry, scratch)
+        _trace_lines(rays[coarse], rays[coarse + 1], f32(row % ray_step / ray_step), position, geometry, scratch)
+        _stream_third(row_xyz, xyz, row, out, np.int64(1))
         prefetch(texture[following])
         if len(maps) == 1:
             _solve_one_axis(position, own_sigma, geometry, scratch)
         else:
             other = maps[1 - lead]
             _solve_both_axes(position, own_sigma, other[0, at], other[1, at], geometry, scratch, misses[row])
+        _stream_third(row_xyz, xyz, row, out, np.int64(2))
         if blur_px2 > 0:
             _add_edge_bias(positions, means, at, padded, own_sigma, blur_px2, scratch[_SIGMA_S])
-        _write_points(geometry, scratch, row_xyz, row_sigma, own_status, own_links)
-        stream(row_xyz, xyz[row])
+        _write_points(geometry[0].translation[2], scratch, row_xyz, row_sigma, own_status)
+        if len(links):
+            _mark_valid(own_status, links[row])
         stream(row_sigma, sigma[row])
+    stream(row_xyz, xyz[top + count - 1])
     finish_streaming()

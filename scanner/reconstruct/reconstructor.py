@@ -11,7 +11,7 @@ from scanner.errors import InputError
 from scanner.geometry.rig import Rig
 from scanner.patterns.sequence import AXES, Sequence
 from scanner.progress import Progress, silent
-from scanner.reconstruct.bands import BAND_ROWS, announcing_compilation, beside, for_bands
+from scanner.reconstruct.bands import BAND_ROWS, announcing_compilation, for_bands
 from scanner.reconstruct.blur import camera_blur_px2
 from scanner.reconstruct.buffers import Buffers
 from scanner.reconstruct.clusters import find_clusters, remove_floating
@@ -62,13 +62,13 @@ class Reconstructor:
                 camera_noise=self._rig.camera_noise,
                 progress=progress,
             )
-            cloud, links, misses = self._measure(reading, rays, maps, progress)
+            cloud, links, misses, clusters = self._measure(reading, rays, maps, progress)
             warnings = self._rig_warnings + (drop_off_their_lines(cloud, links, misses) if misses.size else ())
-            clusters = beside(lambda: find_clusters(links)) if filters.remove_floating else None
             diagnosis = diagnose(reading, cloud.status)
             mirrored = not diagnosis.misdescribed and is_mirrored(cloud, self._rig)
-            if clusters:
-                remove_floating(clusters.result(), cloud.xyz, cloud.sigma, cloud.status)
+            if filters.remove_floating:
+                clusters = clusters or {0: find_clusters(links, 0, len(links))}
+                remove_floating(clusters, links, cloud.xyz, cloud.sigma, cloud.status)
             if diagnosis.misdescribed or mirrored:
                 warnings = (MIRRORED,) if mirrored else diagnosis.warnings
                 drop(cloud, cloud.valid, Status.INCONSISTENT)
@@ -92,8 +92,9 @@ class Reconstructor:
 
     def _measure(
         self, reading: Reading, rays: RayTable, keep_maps: bool, progress: Progress
-    ) -> tuple[Cloud, Array, Array]:
-        """The cloud, its links to neighbours, and with both axes coded how far each pixel misses its line."""
+    ) -> tuple[Cloud, Array, Array, dict[int, Array]]:
+        """The cloud, its links to neighbours, and how far each pixel misses its line (with both axes coded) or
+        else each band's clusters."""
         height, width = reading.frames.shape[1:]
         axes, empty = self._sequence.axes, self._buffers.empty
         cloud = Cloud(
@@ -115,6 +116,7 @@ class Reconstructor:
         options = (filters.remove_flying, np.float32(blur_px2), texture_gain)
 
         own = threading.local()
+        clusters: dict[int, Array] = {}
 
         def measure_band(top: int, bottom: int) -> None:
             above = min(reach, top)
@@ -130,6 +132,8 @@ class Reconstructor:
                 maps[self._lead, :, -REACH:] = np.nan
             band = (self._lead, above, bottom - top, top)
             make_points(maps, verdicts, *band, rays.rows, rays.step, self._geometry, *options, *scratch, *outputs)
+            if filters.remove_floating and len(axes) == 1:  # with two, links are still to be cut
+                clusters[top] = find_clusters(links, top, bottom)
             if cloud.projector is not None and cloud.modulation is not None:
                 wanted = maps[:, :, above : above + bottom - top]
                 cloud.modulation[top:bottom] = wanted[self._lead, AMPLITUDE]
@@ -137,4 +141,4 @@ class Reconstructor:
                     cloud.projector[top:bottom, :, AXES.index(axis)] = wanted[index, POSITION]
 
         for_bands(height, measure_band, "Reconstructing", progress)
-        return cloud, links, misses
+        return cloud, links, misses, clusters

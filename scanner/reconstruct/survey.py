@@ -11,8 +11,8 @@ from scanner.reconstruct.fringe_fit import FringeFit
 from scanner.reconstruct.noise import NoiseModel, fit_noise_model, fringe_noise, stripe_noise
 from scanner.reconstruct.sampling import lit_places, sample_patches
 
-_PATCH_COUNTS = (192, 1024)  # the second, where little of the image is lit
-_ENOUGH_LIT_PATCHES = 40
+_PATCH_COUNTS = (160, 1024)  # the second, where little of the image is lit
+_ENOUGH_LIT_PATCHES = 36
 _PATCH_ROWS, _PATCH_COLUMNS = 3, 24
 _STRIDE = 2  # demosaicing and compression tie direct neighbours together, which hides noise
 

@@ -79,14 +79,14 @@ def geometry_record(sequence: Sequence, rig: Rig) -> Array:
     pixels = np.stack(np.meshgrid(*(np.linspace(0, n, 17) for n in (sequence.width, sequence.height))), axis=-1)
     rays = lens.rays(pixels).reshape(-1, 3)
     across = rays[:, order[1]]
-    margin = _UNCODED_MARGIN * np.ptp(across)
+    reach = (0.5 + _UNCODED_MARGIN) * np.ptp(across)
 
     record = np.zeros(1, dtype=GEOMETRY)
     record["rotation"], record["translation"] = pose.rotation[order], pose.translation[order]
     record["focal"], record["centre"] = np.array([[lens.fx, lens.fy], [lens.cx, lens.cy]])[:, order[:2]]
     record["radial"], record["tangential"] = (k1, k2, k3), np.array([p1, p2])[order[:2]]
     record["fold_radius2"] = min(lens.fold_radius**2, 1e30)
-    record["across"] = (across.min() - margin, across.max() + margin) if np.isfinite(margin) else (-1e30, 1e30)
+    record["across"] = ((across.min() + across.max()) / 2, reach) if np.isfinite(reach) else (0, 1e30)
     record["newton_steps"] = _newton_steps(rig, rays, order[0])
     # How far the leading coordinate moves from one camera pixel to the next, on a surface that faces both.
     record["pixel_px"] = record["focal"][0, 0] / rig.camera.fx

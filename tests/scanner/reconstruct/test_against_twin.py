@@ -112,7 +112,9 @@ def test_floating_clusters_match_scipy(seed):
     small = valid & (np.bincount(labels)[labels].reshape(shape) < 16)
 
     xyz, sigma, status = np.ones((*shape, 3), np.float32), np.ones(shape, np.float32), np.zeros(shape, np.uint8)
-    remove_floating(find_clusters((valid * (1 + 2 * left + 4 * up)).astype(np.uint8)), xyz, sigma, status)
+    links = (valid * (1 + 2 * left + 4 * up)).astype(np.uint8)
+    bands = {top: find_clusters(links, top, top + 3 + seed) for top in range(0, shape[0], 3 + seed)}
+    remove_floating(bands, links, xyz, sigma, status)
     assert 0 < small.sum() < valid.sum()
     assert np.array_equal(status == Status.FLOATING, small)
     assert np.array_equal(np.isnan(xyz).all(axis=2) & np.isnan(sigma), small)

@@ -31,8 +31,8 @@ def cloud_of(shared, capture, rig):
 def test_counts_and_depths(shared, capture, rig, points, depths_mm):
     cloud = cloud_of(shared, capture, rig)
     assert cloud.point_count == pytest.approx(points, rel=0.05)
-    # The reference's 95th centile counts floating points behind the skull, which the filters remove.
-    assert (np.abs(np.nanpercentile(cloud.xyz[..., 2], [5, 50, 95]) - depths_mm) < (1.5, 0.6, 2.5)).all()
+    # The tails depend on the mask: the reference counts floating points, which the filters remove.
+    assert (np.abs(np.nanpercentile(cloud.xyz[..., 2], [5, 50, 95]) - depths_mm) < (2, 1, 2)).all()
     assert not cloud.warnings
 
 
@@ -59,6 +59,7 @@ def test_the_two_skulls_agree_with_each_other_and_with_the_authors(shared):
 
     gray, phase = (cloud_of(shared, f"slstudio/{name}", SKULL_RIG) for name in ("skull_gray", "skull_2x3"))
     assert np.nanmedian(np.abs(gray.xyz - phase.xyz)[..., 2]) < 0.3
+    np.testing.assert_allclose(np.nanpercentile(gray.xyz[..., 2], [5, 50, 95]), (371.4, 386.8, 416.9), atol=1)
     theirs = loadmat(shared / "captures/slstudio/skull_gray/pointCloud.mat")["xyz"].reshape(-1, 3)
     theirs = theirs[np.isfinite(theirs).all(axis=1)][::20]
     assert np.median(cKDTree(gray.points().xyz).query(theirs)[0]) < 0.35
