@@ -12,7 +12,8 @@ from numpy.typing import DTypeLike
 
 from scanner.arrays import Array
 
-_ALIGNMENT = 64  # a cache line, and the widest vector
+_CACHE_LINE = 64
+_HUGE_PAGE = 1 << 21  # whole ones spare the processor most of its address translation
 _MOST_SPARES = 32  # of one size; there are never more than were once in use together
 
 
@@ -27,8 +28,9 @@ class Buffers:
         try:
             memory = spare.pop()
         except IndexError:
-            memory = np.empty(size + _ALIGNMENT, dtype=np.uint8)
-            memory = memory[-memory.ctypes.data % _ALIGNMENT :][:size]
+            alignment = _HUGE_PAGE if size > _HUGE_PAGE else _CACHE_LINE
+            memory = np.empty(size + -size % alignment + alignment, dtype=np.uint8)
+            memory = memory[-memory.ctypes.data % alignment :][:size]
         # Through a memoryview, so that every later view keeps `owner` alive and not just `memory`.
         owner = np.frombuffer(memory.data, dtype=dtype)
         weakref.finalize(owner, _hand_back, weakref.ref(self), memory, keep).atexit = False
