@@ -119,8 +119,11 @@ class Commands:
             kinds = {name: suffix for suffix, name in POINT_KINDS.items()}
             kind = dialogs.one_of(self._window, "Export", f"Write the {len(folders)} selected as:", list(kinds))
             target = dialogs.folder(self._window, "Export into", self._start("export")) if kind else None
-            if kind and target and self._may_replace([target / f"{one.name}{kinds[kind]}" for one in folders]):
-                self._desk.export_all(folders, target, kinds[kind])
+            if kind and target:
+                meshes = self._selected("mesh")  # PLY is the only one of these kinds that holds triangles
+                paths = {one: target / f"{one.name}{'.ply' if one in meshes else kinds[kind]}" for one in folders}
+                if self._may_replace(list(paths.values())):
+                    self._desk.export_all(paths, target)
         elif document:
             kinds = export_kinds(document)
             stem = document.path.stem if document.path and document.path.is_file() else document.name

@@ -42,7 +42,7 @@ class Lane(QObject):
 
     def __init__(self, name: str, report: Callable[[Exception], object], parent: QObject) -> None:
         super().__init__(parent)
-        self._report = report
+        self.report = report
         self._jobs: deque[_Job] = deque()  # the first one is running
         self._handed: deque[_Job | None] = deque()
         self._waiting = threading.Semaphore(0)
@@ -76,7 +76,7 @@ class Lane(QObject):
             self.drop(key)
         if title:
             _log.info("%s", title)
-        self._add(_Job(title, work, done, failed or self._report, key, (title, 0, 0)))
+        self._add(_Job(title, work, done, failed or self.report, key, (title, 0, 0)))
 
     def drop(self, key: str) -> None:
         for job in self._jobs:
@@ -93,7 +93,7 @@ class Lane(QObject):
             self._closing = True
             for job in self._jobs:
                 job.cancelled = job.superseded = True
-            self._add(_Job("", lambda _: last(), None, self._report, None, ("", 0, 0)))
+            self._add(_Job("", lambda _: last(), None, self.report, None, ("", 0, 0)))
 
     def post(self, call: Callable[[], object]) -> None:
         """Have the interface thread make a call."""

@@ -5,6 +5,7 @@ import shutil
 import signal
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,11 +13,18 @@ import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QLabel
 
+from scanner.assembly.triangles import TriangleMesh
 from scanner.cloud import PointSet
+from scanner.errors import ScannerError
 from scanner.files.clouds import load_points, save_cloud
+from scanner.files.meshes import load_mesh, save_mesh
+from scanner.files.rigs import load_rig
+from scanner.progress import silent
 from scanner.reconstruct.options import Filters
 from tests.support.desktop import wait_for
+from ui.desktop.state.document import Document
 from ui.desktop.state.project import load_notes
+from ui.desktop.state.storing import store_again
 from ui.desktop.wizard.record import Source, load_record
 
 ROOT = Path(__file__).parents[3]
@@ -111,6 +119,48 @@ def test_the_list_renames_exports_and_shows_names_as_text(start, tmp_path):
     operator.click(window.export, "PCD", tmp_path / "out", "Replace")
     for name in ("Pièce 3 & 4.pcd", "second.pcd"):
         assert np.array_equal(load_points(tmp_path / "out" / name).xyz, operator.document.points.xyz)
+
+
+def test_a_scan_is_not_read_with_the_description_of_an_earlier_capture(start, tmp_path):
+    shutil.copytree(ROOT / "sample_data" / "capture", tmp_path / "frames")
+    (tmp_path / "frames" / "capture.toml").rename(tmp_path / "sequence.toml")
+    operator = start(path=tmp_path / "frames")
+    operator.drop(tmp_path / "sequence.toml")
+    assert operator.document.points
+    operator.choose(operator.window.scan.preset, "Fast")
+    operator.scan()
+    scan = operator.document
+    shutil.copy(scan.path / "rig.json", tmp_path / "other.json")
+    operator.drop(tmp_path / "other.json")
+    assert operator.document is not scan and operator.document.capture.sequence == scan.capture.sequence
+
+
+def test_exporting_a_mesh_among_clouds_asks_before_it_replaces_a_file(start, tmp_path):
+    for name in ("cloud", "mesh"):
+        (tmp_path / "project" / name).mkdir(parents=True)
+        shutil.copy(STORED / "cloud.ply", tmp_path / "project" / name / f"{name}.ply")
+    mesh = TriangleMesh(np.eye(3, dtype=np.float32), np.array([[0, 1, 2]]))
+    save_mesh(tmp_path / "project" / "mesh" / "mesh.ply", mesh)
+    (tmp_path / "mesh.ply").write_text("earlier")
+    operator = start()
+    operator.select("cloud", "mesh")
+    operator.click(operator.window.export, "PCD", tmp_path, lambda question: question.reject())
+    assert (tmp_path / "mesh.ply").read_text() == "earlier"
+    operator.click(operator.window.export, "PCD", tmp_path, "Replace")
+    assert len(load_mesh(tmp_path / "mesh.ply").triangles) == 1 and (tmp_path / "cloud.pcd").is_file()
+
+
+def test_a_scan_keeps_its_rig_if_the_new_one_cannot_be_written(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise ScannerError("The disk is full.")
+
+    shutil.copy(ROOT / "sample_data" / "capture" / "rig.json", tmp_path)
+    rig, before = load_rig(tmp_path / "rig.json"), (tmp_path / "rig.json").read_bytes()
+    other = replace(rig, camera=replace(rig.camera, fx=rig.camera.fx + 1))
+    monkeypatch.setattr("scanner.files.rigs.save_rig", refuse)
+    with pytest.raises(ScannerError, match="full"):
+        store_again(Document("scan", rig=other), tmp_path, silent)
+    assert (tmp_path / "rig.json").read_bytes() == before
 
 
 def test_stored_notes_and_wizard_record_still_open():

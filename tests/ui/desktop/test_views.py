@@ -167,6 +167,20 @@ def test_without_opengl_the_depth_image_is_shown_with_the_reason(start, monkeypa
     assert numbers(operator)[:3] == pytest.approx(BALL_FRONT, abs=1.5)
 
 
+def test_without_opengl_drawing_goes_on_after_a_failure(start, monkeypatch):
+    def exhausted(*_):
+        raise MemoryError
+
+    monkeypatch.setattr("ui.desktop.views.renderers.QOpenGLContext.create", lambda self: False)
+    operator = start()
+    with monkeypatch.context() as patch:
+        patch.setattr("ui.desktop.views.renderers.rasterised", exhausted)
+        operator.scan()
+    assert "too little memory" in operator.notice
+    operator.menu("fit")
+    assert_ball_is_drawn_where_it_is_projected(operator)
+
+
 def test_everything_fits_a_small_screen(scanned):
     window = scanned.window
     scanned.click(window.cloud.tool_buttons["Crop"])

@@ -27,7 +27,7 @@ class Desk(QObject):
         self.document: Document | None = None
         self.filters = Filters()  # for the open document, and for the next scan
         self.undescribed: Path | None = None  # the last folder that would not open for lack of a description
-        self._layout: str | None = None  # that the open capture was read with
+        self._layouts: dict[Path, str | None] = {}  # what each folder was last read with
         self._lane, self._notices, self._preferences, self._project = lane, notices, preferences, project
         project.moved.connect(self._moved)
 
@@ -67,7 +67,7 @@ class Desk(QObject):
             return opened(path, load_rig(rig_path) if rig_path else None, layout, progress)
 
         def done(document: Document) -> None:
-            self._layout = layout
+            self._layouts[path] = layout
             self._preferences.add_recent(path)
             self.show_result(document)
 
@@ -87,7 +87,7 @@ class Desk(QObject):
         document = self.document
         assert document and document.capture
         if document.path:
-            self.open(document.path, rig_path, self._layout)
+            self.open(document.path, rig_path, self._layouts.get(document.path))
             return
 
         def work(progress: Progress) -> Document:
@@ -194,15 +194,13 @@ class Desk(QObject):
             lambda _: self._notices.tell(f"Exported {path}."),
         )
 
-    def export_all(self, folders: list[Path], target: Path, suffix: str) -> None:
-        """As they are saved, each under its own name."""
+    def export_all(self, paths: dict[Path, Path], target: Path) -> None:
+        """As they are saved. `paths` gives each entry's file in `target`."""
 
         def one(folder: Path, progress: Progress) -> None:
-            document = opened(folder, None, None, progress)
-            fitting = suffix if suffix in storing.export_kinds(document) else ".ply"
-            storing.export(document, target / f"{folder.name}{fitting}")
+            storing.export(opened(folder, None, None, progress), paths[folder])
 
-        self._for_each("Exporting", f"Exported to {target}:", folders, one, lambda: None)
+        self._for_each("Exporting", f"Exported to {target}:", list(paths), one, lambda: None)
 
     def _for_each(
         self, doing: str, did: str, folders: list[Path], one: Callable[[Path, Progress], None], then: Callable[[], None]

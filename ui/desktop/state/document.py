@@ -16,7 +16,7 @@ from scanner.geometry.rig import Rig
 from scanner.patterns.sequence import Sequence
 from scanner.progress import Progress
 from scanner.reconstruct.options import Filters
-from ui.desktop.state.project import MESH_NAME, load_notes
+from ui.desktop.state.project import CLOUD_NAME, MESH_NAME, load_notes
 from ui.desktop.state.shape import Shape, shape_of
 
 if TYPE_CHECKING:
@@ -110,7 +110,7 @@ def opened(path: Path, rig: Rig | None, layout: str | None, progress: Progress) 
         raise InputError(f"{path} is not there. It may have been moved, or its drive may be disconnected.")
     if not path.is_dir():
         return _opened_file(document, path, progress)
-    results = [path / name for name in (MESH_NAME, "cloud.ply") if (path / name).is_file()]
+    results = [path / name for name in (MESH_NAME, CLOUD_NAME) if (path / name).is_file()]
     if results and not (path / "capture.toml").exists() and len(image_files(path)) < 3:
         return _opened_file(replace(document, simulated=load_notes(path).simulated), results[0], progress)
     return processed(read_capture(path, rig, layout, progress), progress)
@@ -126,7 +126,7 @@ def read_capture(folder: Path, rig: Rig | None, layout: str | None, progress: Pr
     warnings = []
     try:
         notes = load_notes(folder)
-        stored_filters = notes.filters if (folder / "cloud.ply").is_file() and not rig else None
+        stored_filters = notes.filters if (folder / CLOUD_NAME).is_file() and not rig else None
         document = replace(document, filters=notes.filters, stored_filters=stored_filters, simulated=notes.simulated)
     except InputError as error:
         warnings.append(f"The default filters are used. {error}")

@@ -82,7 +82,7 @@ class Scanning(QObject):
         self.changed.emit()
 
     def find_exposures(self, most: int) -> None:
-        """Measure the scene once, and keep the result as the manual exposure."""
+        """Measure the scene once, and keep the result as the set-up's exposure times."""
         preset = self.preset
 
         def work(station: "Station", progress: Progress) -> tuple[float, ...]:

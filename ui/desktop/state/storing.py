@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from scanner.errors import ScannerError
-from scanner.files.atomic import failures_named, whole_folder
+from scanner.files.atomic import failures_named, whole_file, whole_folder
 from scanner.geometry.rig import Rig
 from scanner.progress import Progress
 from ui.desktop.state.document import Document
@@ -71,15 +71,22 @@ def store_results(document: Document, folder: Path, progress: Progress) -> Docum
 
 def store_again(document: Document, folder: Path, progress: Progress) -> Document:
     """The cloud must come from the folder's own rig, so another one is kept there, and the old one beside it."""
-    from calibration.record import dated_path
     from scanner.files.rigs import RIG_NAME, save_rig
 
     path = folder / RIG_NAME
     if document.rig and not _is_stored(document.rig, path):
-        if path.is_file():
-            path.rename(dated_path(path, path.stat().st_mtime))
+        keep_dated_copy(path)
         save_rig(path, document.rig)
     return store_results(document, folder, progress)
+
+
+def keep_dated_copy(path: Path) -> None:
+    """Of a rig that is about to be replaced. It stays in place, in case the new one cannot be written."""
+    from calibration.record import dated_path
+
+    if path.is_file() and path.stat().st_size:
+        with whole_file(dated_path(path, path.stat().st_mtime)) as partial:
+            partial.write_bytes(path.read_bytes())
 
 
 def _is_stored(rig: Rig, path: Path) -> bool:

@@ -64,13 +64,17 @@ class FlatRenderer(QWidget):
             self._working = True
             size = (max(1, self.width()), max(1, self.height()))
             work = partial(_picture, self._shape, self._colours, self._orbit, size, self._dragging)
-            self._lane.start("", work, self._drawn)
+            self._lane.start("", work, self._drawn, self._failed)
 
     def _drawn(self, picture: QImage) -> None:
         self._picture, self._working = picture, False
         self.update()
         if self._stale:
             self._redraw()
+
+    def _failed(self, error: Exception) -> None:
+        self._lane.report(error)
+        self._drawn(QImage())  # the last picture may be of another cloud
 
     def paintEvent(self, event: QPaintEvent) -> None:
         with QPainter(self) as painter:

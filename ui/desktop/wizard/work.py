@@ -11,16 +11,15 @@ from calibration.boards.artwork import printed_size_mm
 from calibration.boards.board import Board
 from calibration.errors import UnusablePose
 from calibration.observing.observation import Observation
-from calibration.record import dated_path
 from calibration.sources import observe_folders
 from calibration.verdict.figures import calibration_figures
 from calibration.verdict.result import Calibration
 from scanner.capture import Capture
 from scanner.errors import Cancelled, ScannerError
-from scanner.files.atomic import whole_file
 from scanner.files.rigs import save_rig
 from scanner.progress import Progress
 from ui.desktop.pictures import as_qimage, drawn
+from ui.desktop.state.storing import keep_dated_copy
 from ui.desktop.theme import theme
 from ui.desktop.wizard.record import Source
 
@@ -101,9 +100,7 @@ def solved(poses: list[Pose], progress: Progress) -> Solution:
 
 def save(path: Path, result: Calibration, simulated: bool) -> None:
     """The rig, and its report beside it. A rig that is replaced is kept under its date."""
-    if path.is_file() and path.stat().st_size:
-        with whole_file(dated_path(path, path.stat().st_mtime)) as partial:
-            partial.write_bytes(path.read_bytes())
+    keep_dated_copy(path)
     rig = result.rig
     save_rig(path, replace(rig, calibration={**rig.calibration, "simulated": True}) if simulated else rig)
     calibration.save_calibration_report(path.with_suffix(".html"), result)
