@@ -27,6 +27,8 @@ def finish(cloud: Cloud, filters: Filters, rays: RayTable, focal_px: float, prog
         _smooth(cloud, filters.smooth_px, focal_px, progress)
     if filters.fill_holes_px:
         _fill_holes(cloud.xyz, cloud.sigma, cloud.status, rays.rows, rays.step, filters.fill_holes_px, focal_px)
+        if filters.max_sigma_mm:  # a filled point is held to the limit too
+            drop(cloud, cloud.sigma > filters.max_sigma_mm, Status.UNCERTAIN)
     limits = [(2, *filters.depth_range_mm)] if filters.depth_range_mm else []
     if filters.box_mm:
         limits += [(axis, filters.box_mm[2 * axis], filters.box_mm[2 * axis + 1]) for axis in range(3)]

@@ -32,7 +32,8 @@ def checked_frames(frames: Array, sequence: Sequence) -> Array:
     except ValueError:
         raise InputError("The frames differ in size. Give one (frames, height, width) array.") from None
     if frames.ndim == 4 and frames.shape[3] in (3, 4):
-        frames = frames[..., :3].mean(axis=3, dtype=np.float32).round().astype(frames.dtype)
+        grey = frames[..., :3].mean(axis=3, dtype=np.float32)
+        frames = grey if frames.dtype.kind == "f" else grey.round().astype(frames.dtype)
     if frames.ndim != 3 or frames.dtype.kind not in "buif" or 0 in frames.shape[1:]:
         raise InputError(f"The frames have shape {frames.shape}. Give one (frames, height, width) array of numbers.")
     if len(frames) != sequence.frame_count:

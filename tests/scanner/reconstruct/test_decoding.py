@@ -179,6 +179,7 @@ def test_other_array_types_and_layouts():
         frames.astype(np.int32),
         frames / 255,
         np.stack([frames] * 3, -1),
+        np.stack([frames / 255] * 3, -1),
     ):
         np.testing.assert_allclose(Decoder(STANDARD)(same).projector, expected, atol=1e-3, rtol=0)
     with pytest.raises(InputError, match=r"14 frames.*describes 15"):

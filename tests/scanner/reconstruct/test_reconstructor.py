@@ -148,6 +148,7 @@ def test_filled_holes_are_marked_and_shadows_stay_open():
     assert np.abs(cloud.xyz - VIRTUAL.truth.xyz)[20:25, 200:205].max() < 0.2
     assert np.abs(cloud.xyz - VIRTUAL.truth.xyz)[filled].max() < 3
     assert cloud.points().filled.sum() == filled.sum() < 100
+    assert np.nanmax(cloud_with(spoilt, fill_holes_px=8, max_sigma_mm=0.1).sigma) <= 0.1
 
 
 def test_sigma_flags_the_bias_at_albedo_edges():
