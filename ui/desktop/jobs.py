@@ -25,6 +25,7 @@ class _Job:
     failed: Callable[[Exception], object]
     key: str | None
     latest: tuple[str, int, int]
+    outlasts_close: bool = False
     cancelled: bool = False
     superseded: bool = False
 
@@ -68,15 +69,19 @@ class Lane(QObject):
         done: Callable[[Result], object] | None = None,
         failed: Callable[[Exception], object] | None = None,
         key: str | None = None,
+        outlasts_close: bool = False,
     ) -> None:
-        """A job supersedes earlier ones of the same `key`, and nothing more is heard of those."""
+        """A job supersedes earlier ones of the same `key`, and nothing more is heard of those.
+
+        Writing what the operator asked to keep `outlasts_close`.
+        """
         if self._closing:
             return
         if key:
             self.drop(key)
         if title:
             _log.info("%s", title)
-        self._add(_Job(title, work, done, failed or self.report, key, (title, 0, 0)))
+        self._add(_Job(title, work, done, failed or self.report, key, (title, 0, 0), outlasts_close))
 
     def drop(self, key: str) -> None:
         for job in self._jobs:
@@ -88,11 +93,12 @@ class Lane(QObject):
             job.cancelled |= bool(job.title)
 
     def close(self, last: Callable[[], object] = lambda: None) -> None:
-        """Cancel everything and run `last`. The lane is `idle` when that is over."""
+        """Cancel all that may be, and run `last`. The lane is `idle` when that is over."""
         if not self._closing:
             self._closing = True
             for job in self._jobs:
-                job.cancelled = job.superseded = True
+                if not job.outlasts_close:
+                    job.cancelled = job.superseded = True
             self._add(_Job("", lambda _: last(), None, self.report, None, ("", 0, 0)))
 
     def post(self, call: Callable[[], object]) -> None:

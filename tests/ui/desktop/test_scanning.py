@@ -131,6 +131,17 @@ def test_closing_after_the_capture_keeps_the_frames(start, monkeypatch):
     assert len(again.document.points) > 60_000
 
 
+def test_closing_finishes_an_export_that_is_still_waiting(start, tmp_path):
+    operator, released = start(), threading.Event()
+    operator.click(operator.window.scan.scan)
+    operator.session.computing.start("", lambda _: released.wait(120))
+    operator.session.desk.export(tmp_path / "late.ply")
+    operator.window.close()
+    released.set()
+    wait_for(lambda: not operator.window.isVisible())
+    assert len(load_points(tmp_path / "late.ply")) > 60_000
+
+
 def test_a_scan_outlives_a_read_only_project(start, tmp_path, monkeypatch):
     operator, mkdir = start(), Path.mkdir
 

@@ -165,7 +165,9 @@ class Desk(QObject):
                 self.show_result(replace(saved, uncropped=saved.points, cloud=None, filters=Filters()))
             self._notices.tell(f"Saved as {saved.name}.")
 
-        self._lane.start("Saving", work, done, lambda error: self._notices.report(error, "choose_project"))
+        self._lane.start(
+            "Saving", work, done, lambda error: self._notices.report(error, "choose_project"), outlasts_close=True
+        )
 
     def reprocess(self, folders: list[Path], spare_rig: Rig | None) -> None:
         """Make the scans' clouds anew with the current filters. `spare_rig` is for those that have none."""
@@ -192,6 +194,7 @@ class Desk(QObject):
             f"Writing {path.name}",
             lambda _: storing.export(document, path),
             lambda _: self._notices.tell(f"Exported {path}."),
+            outlasts_close=True,
         )
 
     def export_all(self, paths: dict[Path, Path], target: Path) -> None:
