@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 import pytest
-from PySide6.QtCore import QPoint, QPointF, Qt
-from PySide6.QtGui import QWheelEvent
+from PySide6.QtCore import QEvent, QPoint, QPointF, Qt
+from PySide6.QtGui import QMouseEvent, QWheelEvent
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QAbstractButton, QApplication
 
@@ -128,12 +128,18 @@ def test_colourings_and_deviation_from_cad(scanned, tmp_path):
     assert (view.stage.legend.title, view.stage.legend.high) == ("Deviation, mm", pytest.approx(0.6))
 
 
+def hover(widget, position):
+    """QTest would move the display's one pointer, whose events go to whichever test's window is on top."""
+    assert widget.hasMouseTracking()
+    buttons = (Qt.MouseButton.NoButton, Qt.MouseButton.NoButton, Qt.KeyboardModifier.NoModifier)
+    QApplication.sendEvent(widget, QMouseEvent(QEvent.Type.MouseMove, position, widget.mapToGlobal(position), *buttons))
+
+
 def test_maps_and_frames(scanned):
     maps, frames, cloud = scanned.window.maps, scanned.window.frames, scanned.document.cloud
     scanned.tab(maps)
     maps.picture.repaint()
-    QTest.mouseMove(maps.picture, QPoint(1, 1))
-    QTest.mouseMove(maps.picture, maps.picture.position_of(160, 230).toPoint())
+    hover(maps.picture, maps.picture.position_of(160, 230))
     wait_for(lambda: maps.readout.text().startswith("Pixel 160, 230"))
     assert f"z {cloud.xyz[230, 160, 2]:.3f} mm" in maps.readout.text()
     scanned.click(maps.buttons["Rejected"])
