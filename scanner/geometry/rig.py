@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from scanner.arrays import Array
 from scanner.geometry.lens import Lens
 from scanner.geometry.transform import Transform
 from scanner.patterns.sequence import Axis
@@ -34,9 +35,11 @@ class Rig:
     @property
     def depth_axis(self) -> Axis:
         """The projector axis along which depth moves a point most, and so the one to code."""
-        translation, forward = (
-            self.projector_from_camera.translation,
-            self.projector_from_camera.rotation[:, 2],
-        )
-        along_x, along_y = np.abs(translation[:2] * forward[2] - translation[2] * forward[:2])
+        along_x, along_y = sideways_baseline_mm(self)
         return "x" if along_x * self.projector.fx >= along_y * self.projector.fy else "y"
+
+
+def sideways_baseline_mm(rig: Rig) -> Array:
+    """The baseline across the camera's axis, along the projector's x and y."""
+    translation, forward = rig.projector_from_camera.translation, rig.projector_from_camera.rotation[:, 2]
+    return np.asarray(np.abs(translation[:2] * forward[2] - translation[2] * forward[:2]))

@@ -6,6 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 Axis: TypeAlias = Literal["x", "y"]
 AXES: tuple[Axis, Axis] = ("x", "y")
+SHOWN_KINDS = ("phase", "gray", "white", "black")  # all but "skip"
 MAX_PROJECTOR_SIDE_PX = 32768
 
 
@@ -123,3 +124,9 @@ class Sequence(_Value):
 
     def with_exposures(self, exposures_ms: tuple[float, ...]) -> "Sequence":
         return Sequence(width=self.width, height=self.height, blocks=self.blocks, exposures_ms=exposures_ms)
+
+
+def frames_of(sequence: Sequence, *kinds: str) -> list[int]:
+    """The indices, within a pass, of the frames of these kinds of block."""
+    located = sequence.located_blocks()
+    return [first + k for first, block in located if block.kind in kinds for k in range(block.frame_count)]

@@ -5,10 +5,46 @@ from dataclasses import replace
 import numpy as np
 
 from scanner.arrays import Array
-from scanner.patterns.sequence import PlainBlock, Sequence
+from scanner.patterns.sequence import Sequence, frames_of
 from scanner.reconstruct import decode_kernel as k
 from scanner.reconstruct.plan import AxisPlan, Level
 from scanner.reconstruct.survey import Survey
+
+_FIT = np.dtype(
+    [("first", "i8"), ("steps", "i8"), ("period", "f4"), ("noise_gain", "f4"), ("has_ripple", "?")],
+    align=True,
+)
+_LEVEL = np.dtype(
+    [
+        ("kind", "i8"),
+        ("source", "i8"),  # GRAY: its first frame; EDGES: its image; BEAT: its only fit, or -1
+        ("bits", "i8"),
+        ("frames_per_bit", "i8"),
+        ("carrier", "i8"),  # the fit that demodulates it, or -1
+        ("wrap_bit", "i4"),  # the bit that changes where the code repeats within the image, or 0
+        ("period", "f4"),
+        ("origin_turns", "f4"),  # GRAY: the centre of cell 0
+        ("limit_turns", "f4"),
+    ],
+    align=True,
+)
+_SETTINGS = np.dtype(
+    [
+        ("fused_count", "i8"),
+        ("black_frame", "i8"),  # or -1, not to judge reflected light by it
+        ("extent", "f4"),
+        ("range_margin", "f4"),
+        ("repeat", "f4"),  # the period of the whole chain, or 0
+        ("min_snr", "f4"),
+        ("dark_variance", "f4"),
+        ("noise_gain", "f4"),
+        ("least_variance", "f4"),
+        ("clip_level", "f4"),
+        ("clip_gap", "i4"),  # clip_level + clip_gap is a power of two
+        ("crest_limit", "f4"),
+    ],
+    align=True,
+)
 
 
 class AxisDecoder:
@@ -27,7 +63,7 @@ class AxisDecoder:
             plan, ripples = replace(plan, fused_count=1), [None] * len(ripples)
         self.scratch_rows = k.SHARED_ROWS + k.ROWS_A_FIT * max(1, len(plan.fits))
         groups = max((-(-fit.block.steps // k.GROUP) for fit in plan.fits), default=0)
-        fits = np.zeros(len(plan.fits), dtype=k.FIT)
+        fits = np.zeros(len(plan.fits), dtype=_FIT)
         weights = np.zeros((len(fits), 3, groups * k.GROUP), dtype=np.float32)
         tables = np.zeros((len(fits), k.RIPPLE_ENTRIES, 3), dtype=np.float32)
         for index, (fit, ripple) in enumerate(zip(plan.fits, ripples, strict=True)):
@@ -38,7 +74,7 @@ class AxisDecoder:
             if ripple is not None:
                 tables[index] = ripple
         grouped = np.ascontiguousarray(weights.reshape(len(fits), 3, groups, k.GROUP).transpose(0, 2, 1, 3))
-        levels = np.array([_level_record(plan, level) for level in plan.chain], dtype=k.LEVEL)
+        levels = np.array([_level_record(plan, level) for level in plan.chain], dtype=_LEVEL)
         beats = np.array([level.beat or (0,) * len(fits) for level in plan.chain], dtype=np.float32)
         self.tables = (fits, grouped, tables, levels, beats, _settings(sequence, plan, survey))
 
@@ -66,7 +102,7 @@ def _settings(sequence: Sequence, plan: AxisPlan, survey: Survey) -> Array:
     # Noise can carry the longest period past the image's edge. If the finest fits it evenly, that is undone.
     orders = top.period_px / last.period_px
     repeat_px = round(orders) * last.period_px if abs(orders - round(orders)) < 0.02 else 0
-    blacks = [first for first, block in sequence.located_blocks() if block == PlainBlock(kind="black")]
+    blacks = frames_of(sequence, "black")
     only_fine = any(level.gray and level.gray.carrier for level in plan.chain)
     noise, clipping = survey.noise, survey.clipping
     record = (
@@ -83,4 +119,4 @@ def _settings(sequence: Sequence, plan: AxisPlan, survey: Survey) -> Array:
         clipping.gap,
         clipping.crest_limit,
     )
-    return np.array([record], dtype=k.SETTINGS)
+    return np.array([record], dtype=_SETTINGS)

@@ -2,7 +2,8 @@
 
 Each stage is a branch-free loop along a row, so that the compiler vectorises it, and hands on through a few
 scratch rows that stay in the processor's cache. They share this file because numba notices a change only in the
-file of the function that it cached. tests/support/twin.py is the same arithmetic in plain NumPy.
+file of the function that it cached. axis_decoder.py lays out their tables, and tests/support/twin.py is the
+arithmetic of the `standard` preset in plain NumPy.
 """
 
 import numpy as np
@@ -18,41 +19,6 @@ GROUP = 8  # frames read in one sweep
 _VECTOR_BYTES = 64
 RIPPLE_ENTRIES = 1024
 BEAT, GRAY, EDGES = range(3)
-FIT = np.dtype(
-    [("first", "i8"), ("steps", "i8"), ("period", "f4"), ("noise_gain", "f4"), ("has_ripple", "?")],
-    align=True,
-)
-LEVEL = np.dtype(
-    [
-        ("kind", "i8"),
-        ("source", "i8"),  # GRAY: its first frame; EDGES: its image; BEAT: its only fit, or -1
-        ("bits", "i8"),
-        ("frames_per_bit", "i8"),
-        ("carrier", "i8"),  # the fit that demodulates it, or -1
-        ("wrap_bit", "i4"),  # the bit that changes where the code repeats within the image, or 0
-        ("period", "f4"),
-        ("origin_turns", "f4"),  # GRAY: the centre of cell 0
-        ("limit_turns", "f4"),
-    ],
-    align=True,
-)
-SETTINGS = np.dtype(
-    [
-        ("fused_count", "i8"),
-        ("black_frame", "i8"),  # or -1, not to judge reflected light by it
-        ("extent", "f4"),
-        ("range_margin", "f4"),
-        ("repeat", "f4"),  # the period of the whole chain, or 0
-        ("min_snr", "f4"),
-        ("dark_variance", "f4"),
-        ("noise_gain", "f4"),
-        ("least_variance", "f4"),
-        ("clip_level", "f4"),
-        ("clip_gap", "i4"),  # clip_level + clip_gap is a power of two
-        ("crest_limit", "f4"),
-    ],
-    align=True,
-)
 # Scratch rows. Each fit has four more: its cos, sin, turns and variance.
 _MEAN, _AMPLITUDE, _PEAK, _UPPER, _TURNS, _DOUBT, _WEIGHT_A, _WEIGHT_B, _CODE, SHARED_ROWS = range(10)
 ROWS_A_FIT = 4
@@ -93,19 +59,9 @@ def _add_fringes(
     to_mean = (a[0], a[1], a[2], a[3], a[4], a[5], a[6], a[7])
     to_cos = (c[0], c[1], c[2], c[3], c[4], c[5], c[6], c[7])
     to_sin = (s[0], s[1], s[2], s[3], s[4], s[5], s[6], s[7])
-    if not fresh:
-        for i in range(len(mean)):
-            sum_mean, sum_cos, sum_sin, highest = mean[i], cos[i], sin[i], peak[i]
-            for k in range(GROUP):
-                value = f32(rows[k][i])
-                sum_mean += to_mean[k] * value
-                sum_cos += to_cos[k] * value
-                sum_sin += to_sin[k] * value
-                highest = value if value > highest else highest
-            mean[i], cos[i], sin[i], peak[i] = sum_mean, sum_cos, sum_sin, highest
-        return
+    zero = f32(0)
     for i in range(len(mean)):
-        sum_mean = sum_cos = sum_sin = highest = f32(0)
+        sum_mean, sum_cos, sum_sin, highest = (zero, zero, zero, zero) if fresh else (mean[i], cos[i], sin[i], peak[i])
         for k in range(GROUP):
             value = f32(rows[k][i])
             sum_mean += to_mean[k] * value

@@ -4,7 +4,7 @@ import numpy as np
 
 from scanner.arrays import Array
 from scanner.compiled import kernel
-from scanner.patterns.sequence import Block, PhaseBlock, PlainBlock, Sequence
+from scanner.patterns.sequence import SHOWN_KINDS, Sequence, frames_of
 from scanner.reconstruct.survey import Survey
 
 f32 = np.float32
@@ -16,11 +16,7 @@ def fuse_exposures(frames: Array, top: int, sequence: Sequence, survey: Survey, 
     Each pixel is the inverse-variance mean of its unsaturated exposures, scaled to the longest. Where all are
     saturated it is the shortest, and its variance is negative.
     """
-    located = sequence.located_blocks()
-    judged: list[tuple[int, Block]] = [(first, block) for first, block in located if isinstance(block, PhaseBlock)] or [
-        (first, block) for first, block in located if block != PlainBlock(kind="skip")
-    ]
-    indices = np.array([first + k for first, block in judged for k in range(block.frame_count)])
+    indices = np.array(frames_of(sequence, "phase") or frames_of(sequence, *SHOWN_KINDS))
     relative = np.array(sequence.exposures_ms, dtype=np.float32) / f32(max(sequence.exposures_ms))
     model, clipping = survey.noise, survey.clipping
     values = np.array([model.dark_variance, model.gain, model.least_variance, clipping.level], dtype=np.float32)

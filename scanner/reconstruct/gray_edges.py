@@ -5,7 +5,7 @@ import numpy as np
 from scanner.arrays import Array
 from scanner.cloud import Status
 from scanner.compiled import compiled
-from scanner.patterns.sequence import GrayBlock, PlainBlock, Sequence
+from scanner.patterns.sequence import SHOWN_KINDS, GrayBlock, Sequence, frames_of
 from scanner.progress import Progress
 from scanner.reconstruct.bands import for_bands
 from scanner.reconstruct.survey import Survey
@@ -36,8 +36,7 @@ def read_gray_edges(
 ) -> None:
     """Fill `result` (5, H, W). Positions are modulo the code's period."""
     height, width = frames.shape[1:]
-    shown = [(at, b) for at, b in sequence.located_blocks() if b != PlainBlock(kind="skip")]
-    references = np.array([at + k for at, b in shown for k in range(b.frame_count)])
+    references = np.array(frames_of(sequence, *SHOWN_KINDS))
     model = survey.noise
     stray_level = 0.0 if block.inverse else _STRAY_SHARE * survey.bright_level
     values = np.array([model.dark_variance, model.gain, model.least_variance, survey.clipping.level, stray_level])

@@ -14,21 +14,6 @@ from scanner.reconstruct.memory import finish_streaming, prefetch, stream
 
 f32, i32, u8 = np.float32, np.int32, np.uint8
 
-GEOMETRY = np.dtype(
-    [
-        ("rotation", "f4", (3, 3)),
-        ("translation", "f4", (3,)),
-        ("focal", "f4", (2,)),
-        ("centre", "f4", (2,)),
-        ("radial", "f4", (3,)),
-        ("tangential", "f4", (2,)),
-        ("fold_radius2", "f4"),
-        ("across", "f4", (2,)),  # the middle of the y that the projector lights, and how far that reaches
-        ("pixel_px", "f4"),
-        ("newton_steps", "i4"),
-    ],
-    align=True,
-)
 REACH = 2  # rows and columns of neighbours that a pixel is judged by
 VALID, JOINS_LEFT, JOINS_UP = 1, 2, 4  # the bits of the links image
 _RAY_X, _RAY_Y, _VANISHING_X, _VANISHING_Y, _INVERSE_DZ, _S, _SIGMA_S, _PADDED, _BRIGHT, _SIGMA, SCRATCH_ROWS = range(
@@ -143,6 +128,25 @@ def _trace_lines(
 
 
 @kernel
+def _distortion(
+    x: np.float32,
+    y: np.float32,
+    along_x: np.float32,
+    along_y: np.float32,
+    k1: np.float32,
+    k2: np.float32,
+    k3: np.float32,
+    p1: np.float32,
+    p2: np.float32,
+) -> tuple[np.float32, ...]:
+    """r2 and scale, each with its derivative by s, where distorted (x, y) = (x, y) * scale + (p2, p1) * r2."""
+    r2, dr2 = x * x + y * y, f32(2) * (x * along_x + y * along_y)
+    scale = f32(1) + r2 * (k1 + r2 * (k2 + r2 * k3)) + f32(2) * (p1 * y + p2 * x)
+    dscale = dr2 * (k1 + r2 * (f32(2) * k2 + r2 * f32(3) * k3)) + f32(2) * (p1 * along_y + p2 * along_x)
+    return r2, dr2, scale, dscale
+
+
+@kernel
 def _solve_one_axis(position: Array, sigma: Array, geometry: Array, scratch: Array) -> None:
     g = geometry[0]
     tx, ty, tz = g.translation[0], g.translation[1], g.translation[2]
@@ -159,9 +163,7 @@ def _solve_one_axis(position: Array, sigma: Array, geometry: Array, scratch: Arr
         for i in range(len(position)):
             along_x, along_y = tx - tz * vanishing_x[i], ty - tz * vanishing_y[i]
             x, y = vanishing_x[i] + s[i] * along_x, vanishing_y[i] + s[i] * along_y
-            r2, dr2 = x * x + y * y, f32(2) * (x * along_x + y * along_y)
-            scale = f32(1) + r2 * (k1 + r2 * (k2 + r2 * k3)) + f32(2) * (p1 * y + p2 * x)
-            dscale = dr2 * (k1 + r2 * (f32(2) * k2 + r2 * f32(3) * k3)) + f32(2) * (p1 * along_y + p2 * along_x)
+            r2, dr2, scale, dscale = _distortion(x, y, along_x, along_y, k1, k2, k3, p1, p2)
             miss = x * scale + p2 * r2 - (position[i] - centre) * unit
             inverse_slope = f32(1) / (along_x * scale + x * dscale + p2 * dr2)
             s[i] -= miss * inverse_slope
@@ -198,9 +200,7 @@ def _solve_both_axes(
         for i in range(len(position)):
             along_x, along_y = tx - tz * vanishing_x[i], ty - tz * vanishing_y[i]
             x, y = vanishing_x[i] + s[i] * along_x, vanishing_y[i] + s[i] * along_y
-            r2, dr2 = x * x + y * y, f32(2) * (x * along_x + y * along_y)
-            scale = f32(1) + r2 * (k1 + r2 * (k2 + r2 * k3)) + f32(2) * (p1 * y + p2 * x)
-            dscale = dr2 * (k1 + r2 * (f32(2) * k2 + r2 * f32(3) * k3)) + f32(2) * (p1 * along_y + p2 * along_x)
+            r2, dr2, scale, dscale = _distortion(x, y, along_x, along_y, k1, k2, k3, p1, p2)
             miss_x = fx * (x * scale + p2 * r2) + cx - position[i]
             miss_y = fy * (y * scale + p1 * r2) + cy - other[i]
             slope_x = fx * (along_x * scale + x * dscale + p2 * dr2)

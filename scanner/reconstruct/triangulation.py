@@ -5,15 +5,29 @@ import numpy as np
 from scanner.arrays import Array
 from scanner.errors import InputError
 from scanner.geometry.lens import Lens
-from scanner.geometry.rig import Rig
+from scanner.geometry.rig import Rig, sideways_baseline_mm
 from scanner.patterns.sequence import Axis, Sequence
-from scanner.reconstruct.point_kernel import GEOMETRY
 
 _RAY_ERROR_RAD = 3e-7  # 0.2 micrometres at 600 mm
 _COARSEST_STEP_PX = 16
 _NEWTON_ERROR_PX, _MOST_NEWTON_STEPS = 1e-3, 6
 _UNCODED_MARGIN = 0.1  # of the image: a rig may be some pixels out along the axis that is not coded
 _USELESS_SHARE, _POOR_SHARE = 0.03, 0.35
+_GEOMETRY = np.dtype(
+    [
+        ("rotation", "f4", (3, 3)),
+        ("translation", "f4", (3,)),
+        ("focal", "f4", (2,)),
+        ("centre", "f4", (2,)),
+        ("radial", "f4", (3,)),
+        ("tangential", "f4", (2,)),
+        ("fold_radius2", "f4"),
+        ("across", "f4", (2,)),  # the middle of the y that the projector lights, and how far that reaches
+        ("pixel_px", "f4"),
+        ("newton_steps", "i4"),
+    ],
+    align=True,
+)
 
 
 class RayTable:
@@ -56,19 +70,18 @@ def check_rig_fits(sequence: Sequence, rig: Rig) -> tuple[str, ...]:
         )
     if rig.baseline_mm == 0:
         raise InputError("The rig has its projector at the camera's centre, so it cannot give depth. Calibrate it.")
-    if rig.depth_axis in sequence.axes:
+    sideways_mm = sideways_baseline_mm(rig)
+    if rig.depth_axis in sequence.axes or sideways_mm.max() <= 0.3 * rig.baseline_mm:
         return ()
-    translation, forward = rig.projector_from_camera.translation, rig.projector_from_camera.rotation[:, 2]
-    sideways = np.abs(translation[:2] * forward[2] - translation[2] * forward[:2])
-    share = sideways.min() / max(sideways.max(), 0.3 * rig.baseline_mm)
+    share = sideways_mm.min() / sideways_mm.max()
     coded, wanted = ("columns", "rows") if rig.depth_axis == "y" else ("rows", "columns")
     message = (
         f"The sequence codes {coded}, but this rig's baseline makes depth move the {wanted}. "
         f"Capture with axis {rig.depth_axis} coded."
     )
-    if share < _USELESS_SHARE and sideways.max() > 0.3 * rig.baseline_mm:
+    if share < _USELESS_SHARE:
         raise InputError(message)
-    return (message,) if share < _POOR_SHARE and sideways.max() > 0.3 * rig.baseline_mm else ()
+    return (message,) if share < _POOR_SHARE else ()
 
 
 def geometry_record(sequence: Sequence, rig: Rig) -> Array:
@@ -81,7 +94,7 @@ def geometry_record(sequence: Sequence, rig: Rig) -> Array:
     across = rays[:, order[1]]
     reach = (0.5 + _UNCODED_MARGIN) * np.ptp(across)
 
-    record = np.zeros(1, dtype=GEOMETRY)
+    record = np.zeros(1, dtype=_GEOMETRY)
     record["rotation"], record["translation"] = pose.rotation[order], pose.translation[order]
     record["focal"], record["centre"] = np.array([[lens.fx, lens.fy], [lens.cx, lens.cy]])[:, order[:2]]
     record["radial"], record["tangential"] = (k1, k2, k3), np.array([p1, p2])[order[:2]]
