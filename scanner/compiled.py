@@ -7,9 +7,6 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# NaN marks a missing measurement, so the flags that assume there is none stay off.
-_FAST_MATH = {"contract", "arcp", "nsz", "reassoc"}
-
 
 def _compile(function: Function, **options: Any) -> Function:
     options |= {"nogil": True, "error_model": "numpy"}
@@ -25,5 +22,10 @@ def compiled(function: Function) -> Function:
 
 
 def kernel(function: Function) -> Function:
-    """Compile a hot function that allocates nothing, so that slicing costs no reference counting."""
-    return _compile(function, fastmath=_FAST_MATH, _nrt=False, no_cfunc_wrapper=True)
+    """Compile a hot function that allocates nothing, so that slicing costs no reference counting.
+
+    A capture must give the same bits in every run. Unless a stage is inlined, the process that compiled it runs
+    another copy than those that load its caller from the cache. Of the fast-math licences only fused
+    multiply-adds are given, since with the others each copy of a loop may round in its own way.
+    """
+    return _compile(function, fastmath={"contract"}, forceinline=True, _nrt=False, no_cfunc_wrapper=True)

@@ -1,6 +1,7 @@
 """One small simulated scan, shared by the tests of files, commands and batches."""
 
 from functools import cache
+from hashlib import sha256
 
 import cv2
 import numpy as np
@@ -44,4 +45,5 @@ def as_others_save_it(folder, images, name="{}.png", first=0, parameters=()):
 
 
 def contents(folder):
-    return {path.name: path.read_bytes() if path.is_file() else None for path in folder.iterdir()}
+    """Each file's digest, since pytest would take minutes to show how two clouds' bytes differ."""
+    return {path.name: sha256(path.read_bytes()).hexdigest() if path.is_file() else None for path in folder.iterdir()}

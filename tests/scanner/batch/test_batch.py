@@ -136,7 +136,7 @@ def test_killed_halfway_and_started_again(fringescan, archive, expected, tmp_pat
             wait_until(lambda: (tmp_path / "part 15.ply").exists())
         finally:
             process.kill()
-    before = {path.name: path.read_bytes() for path in tmp_path.glob("*.ply")}
+    before = {name: digest for name, digest in contents(tmp_path).items() if name.endswith(".ply")}
     assert 15 < len(before) < 40
     assert before.items() <= expected.items()
     result = fringescan(*arguments, "--json")
