@@ -1,11 +1,16 @@
 import json
 import os
+import shutil
 import signal
+import sys
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from tests.support.x_server import x_server
 
 settings.register_profile(
     "seeded",
@@ -24,6 +29,20 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 os.environ.pop("GENICAM_GENTL64_PATH", None)
 # A run started in the background inherits an ignored SIGINT, and would hand that on to the Ctrl-C tests.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_configure_node(node):
+    """A screen for each worker, since windows on one screen take the focus and the pointer from each other."""
+    if sys.platform == "linux" and shutil.which("Xvfb"):
+        servers = ExitStack()
+        node.config.add_cleanup(servers.close)
+        node.workerinput["display"] = servers.enter_context(x_server(1920, 1080))
+
+
+def pytest_configure(config):
+    if display := getattr(config, "workerinput", {}).get("display"):
+        os.environ["DISPLAY"] = display
 
 
 @pytest.fixture(scope="session")

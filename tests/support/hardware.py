@@ -1,9 +1,7 @@
 """Whole scanners for the real drivers to talk to: stand-ins below pyusb and harvesters, and a real X screen."""
 
-import os
 import shutil
 import struct
-import subprocess
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -19,6 +17,7 @@ from scanner.simulation.rigs import virtual_geometry
 from scanner.simulation.scenes import demo_scene
 from scanner.simulation.virtual_rig import Optics, VirtualRig
 from tests.support.gentl.camera import StandInCamera
+from tests.support.x_server import x_server
 
 
 @dataclass
@@ -65,24 +64,14 @@ def x_screen(monkeypatch, folder, width, height):
     """An X server of this size as the desktop. Gives a function that reads its frame buffer as RGB."""
     if not shutil.which("Xvfb"):
         pytest.skip("a projector's screen needs Xvfb: sudo apt-get install xvfb")
-    read_end, write_end = os.pipe()
-    options = ["-displayfd", str(write_end), "-screen", "0", f"{width}x{height}x24", "-fbdir", folder]
-    server = subprocess.Popen(
-        ["Xvfb", *options, "-nolisten", "tcp", "-noreset"], pass_fds=[write_end], stderr=subprocess.DEVNULL
-    )
-    try:
-        os.close(write_end)
-        with os.fdopen(read_end) as announced:
-            monkeypatch.setenv("DISPLAY", f":{int(announced.readline())}")
+    with x_server(width, height, "-fbdir", folder) as display:
+        monkeypatch.setenv("DISPLAY", display)
         monkeypatch.setenv("QT_QPA_PLATFORM", "xcb")
         dump = np.memmap(folder / "Xvfb_screen0", mode="r")
         header = struct.unpack(">25I", dump[:100])  # of the XWD format
         start = header[0] + 12 * header[19]
         pixels = dump[start : start + 4 * width * height].reshape(height, width, 4)
         yield lambda: np.asarray(pixels[..., 2::-1])
-    finally:
-        server.terminate()
-        server.wait()
 
 
 def depth_errors_mm(xyz, virtual_rig):

@@ -37,7 +37,7 @@ def test_turned_scans_become_a_mesh_and_a_misfit_is_named(start, tmp_path):
     assert len(load_points(operator.project / "merged_001")) > len(load_points(operator.project / "scan_001"))
 
     operator.click(window.combine.mesh, wait=False)
-    wait_for(lambda: window.status.activity.stage.text() == "Meshing…")
+    wait_for(lambda: window.status.activity.stage.text() == "Building the surface…")  # seconds, in another process
     operator.click(window.status.activity.cancel)
     assert operator.notice == "Cancelled." and not (operator.project / "mesh_001").exists()
 
