@@ -51,7 +51,8 @@ class Layout:
             keys = {key: _value(given, axis, options) for key, given in template.items()}
             block = {"kind": keys["kind"], "axis": axis}
             if keys["kind"] == "phase":
-                period_px = extent_px / keys["fringes"]
+                fringes = extent_px / keys["period"] if "period" in keys else keys["fringes"]
+                period_px = extent_px / (fringes + keys.get("more_fringes", 0))
                 shift_deg = (360 if keys.get("forwards") else -360) / keys["steps"]
                 start_deg = keys.get("start_deg", 0)
                 yield block | {
@@ -65,20 +66,20 @@ class Layout:
                 bits = keys["bits"] if keys.get("centred") else min(keys["bits"], _bits_for(extent_px))
                 cell_px = 2 ** max(0, _bits_for(extent_px) - bits)
             else:
-                cell_px = period_px / 2 if keys.get("half_period") else keys["cell"]
+                cell_px = period_px * keys["cell_periods"] if "cell_periods" in keys else keys["cell"]
                 bits = _bits_for(extent_px / cell_px)
             offset_px = (cell_px * 2**bits - extent_px) // 2 if keys.get("centred") else 0
             yield block | {
                 "bits": bits,
                 "cell": cell_px,
-                "offset": offset_px,
+                "offset": cell_px // 2 if keys.get("shifted") else offset_px,
                 "inverse": keys.get("inverse", False),
             }
 
 
 def _value(given: Any, axis: str, options: dict[str, int]) -> Any:
     if isinstance(given, list):
-        return given["xy".index(axis)]
+        given = given["xy".index(axis)]
     return options.get(given, given) if isinstance(given, str) else given
 
 
@@ -118,7 +119,7 @@ def fit_layout(
         sizes = sorted(sizes, key=lambda size: abs(projector.cx / size[0] - 0.5))
     try:
         choices = list(layout.sequences(sizes, axes, options))
-    except (ValidationError, ValueError) as error:
+    except (ValidationError, ValueError, ZeroDivisionError) as error:
         raise InputError(f"The layout {typed!r} gives patterns that cannot exist. Check its numbers.") from error
     sequence = next((s for count in frame_counts for s in choices if s.frame_count == count), None)
     if sequence is None:
