@@ -12,8 +12,24 @@ class InputError(ScannerError, ValueError):
     """Wrong usage, or a file or value that cannot be used. Commands exit with status 2."""
 
 
+class UndescribedFrames(InputError):
+    """A folder of images with nothing to say which pattern each one shows."""
+
+
+class UnusableRig(InputError):
+    """A set-up's rig that cannot be read, or that was made with other devices."""
+
+
 class DeviceError(ScannerError):
     """A projector or camera that is absent, refuses a setting or fails."""
+
+
+class ProjectorError(DeviceError):
+    """One that the projector's driver has found."""
+
+
+class LightingError(DeviceError):
+    """The devices work and stay connected, but the camera does not see the projector's light well enough."""
 
 
 class Cancelled(ScannerError):

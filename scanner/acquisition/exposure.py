@@ -7,7 +7,7 @@ from scanner.acquisition.station import Station
 from scanner.acquisition.targets import flat
 from scanner.acquisition.timing import exposure_range_us
 from scanner.arrays import Array
-from scanner.errors import DeviceError, InputError
+from scanner.errors import InputError, LightingError
 from scanner.patterns.images import Pattern, render_patterns
 from scanner.patterns.sequence import PhaseBlock, Sequence
 from scanner.progress import Progress, silent
@@ -50,7 +50,7 @@ def choose_exposures(
     with station.working():
         ideal_ms = _probe(station, sequence, choices_ms, progress)
     if not len(ideal_ms):
-        raise DeviceError(
+        raise LightingError(
             f"The camera sees no pattern at exposures from {choices_ms[0]:.3g} to {choices_ms[-1]:.3g} ms. "
             "Check the lens caps, the aim and the aperture; `fringescan doctor` looks further."
         )

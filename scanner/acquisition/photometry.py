@@ -7,7 +7,7 @@ from scanner.acquisition.likeness import thinned
 from scanner.acquisition.response import Response
 from scanner.acquisition.station import Station
 from scanner.acquisition.targets import flat
-from scanner.errors import DeviceError
+from scanner.errors import LightingError
 from scanner.patterns.images import Pattern
 from scanner.progress import Progress, silent
 
@@ -37,7 +37,7 @@ def measure_response(station: Station, progress: Progress = silent) -> Response:
     usable = (bright - dark > 0.1 * full_scale) & (bright < 0.88 * full_scale)
     usable &= samples.max(axis=0) < full_scale
     if usable.sum() < _FEWEST_PIXELS:
-        raise DeviceError(
+        raise LightingError(
             "The response cannot be measured: too few pixels are lit without being saturated. "
             "Aim at a matte surface, and close the aperture if white saturates at the shortest exposure."
         )
@@ -45,7 +45,7 @@ def measure_response(station: Station, progress: Progress = silent) -> Response:
     light = (light - light[0]) / (light.max() - light[0])
     rising = np.maximum.accumulate(light)
     if (rising - light).max() > _LARGEST_FALL:
-        raise DeviceError(
+        raise LightingError(
             "The response cannot be measured: the light falls where the level rises. Turn off the "
             "projector's dynamic contrast and the camera's automatic exposure, and keep the scene still."
         )

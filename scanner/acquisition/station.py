@@ -18,7 +18,7 @@ from scanner.arrays import Array
 from scanner.capture import Capture
 from scanner.devices.dmd import find_dmd
 from scanner.devices.protocols import CameraInfo
-from scanner.errors import DeviceError, InputError
+from scanner.errors import DeviceError, InputError, UnusableRig
 from scanner.files.colour import CaptureBuilder
 from scanner.files.rigs import load_rig
 from scanner.geometry.lens import Lens
@@ -221,12 +221,12 @@ def _load_named_rig(path: Path) -> Rig:
     try:
         return load_rig(path)
     except InputError as error:
-        raise InputError(f"{error} To capture before calibrating, remove `rig` from the set-up.") from error
+        raise UnusableRig(f"{error} To capture before calibrating, remove `rig` from the set-up.") from error
 
 
 def _require_size(lens: Lens, role: str, device_has: str, width: int, height: int) -> None:
     if lens.width and (lens.width, lens.height) != (width, height):
-        raise InputError(
+        raise UnusableRig(
             f"The rig was calibrated for a {role} of {lens.width} x {lens.height}, but {device_has} "
             f"{width} x {height}. Use this scanner's own rig, or remove `rig` from the set-up and calibrate."
         )

@@ -10,7 +10,7 @@ from scanner.devices.dlpc900.link import Link
 from scanner.devices.dlpc900.settings import Dlpc900Settings, Mode
 from scanner.devices.dlpc900.status import Refused, board_faults, pass_faults
 from scanner.devices.dmd import Dmd
-from scanner.errors import DeviceError
+from scanner.errors import DeviceError, ProjectorError
 
 MODE_CHANGE_S = 0.5
 MIN_IDLE_S = 3.0
@@ -32,7 +32,7 @@ class Controller:
         self.dmd = dmd
         self.identity = identify(link)
         if self.identity.dmd_name not in (dmd.name, None):
-            raise DeviceError(
+            raise ProjectorError(
                 f"The board drives a {self.identity.dmd_name}, but a {dmd.name} was asked for. "
                 f"Choose the {self.identity.dmd_name}, or attach the other board."
             )
@@ -55,7 +55,7 @@ class Controller:
         self.link.check(Code.DISPLAY_MODE)
         self.halt()
         if (found := self.mode()) != mode:
-            raise DeviceError(f"The DLPC900 stayed in {found} mode when asked for {mode}. Reset the board.")
+            raise ProjectorError(f"The DLPC900 stayed in {found} mode when asked for {mode}. Reset the board.")
         if self.identity.needs_parking:
             self.link.write(setting(Code.PARK, 1))
             self.link.write(setting(Code.PARK, 0))
@@ -113,7 +113,7 @@ class Controller:
         status = self.link.read(Code.HARDWARE_STATUS)[0]
         faults = board_faults(status, self.dmd.controller_count) + (pass_faults(status) if after_pass else [])
         if faults:
-            raise DeviceError(" ".join(faults))
+            raise ProjectorError(" ".join(faults))
 
     def rest(self) -> None:
         # The light goes off before anything is asked, in case the board no longer answers.

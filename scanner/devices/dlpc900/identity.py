@@ -7,7 +7,7 @@ from scanner.devices.dlpc900.commands import Code
 from scanner.devices.dlpc900.link import Link
 from scanner.devices.dlpc900.status import Refused, board_faults
 from scanner.devices.dmd import Dmd, catalogue
-from scanner.errors import DeviceError, InputError
+from scanner.errors import InputError, ProjectorError
 
 _DMD_OF_TYPE = {1: "DLP6500", 2: "DLP9000", 3: "DLP670S", 4: "DLP500YX", 5: "DLP5500"}
 _NEED_FIRMWARE_6 = ("DLP670S", "DLP500YX")
@@ -63,7 +63,7 @@ def identify(link: Link) -> Identity:
 def check_board(link: Link, identity: Identity) -> None:
     """Raise if the board cannot be used."""
     if identity.dmd_name not in MIN_EXPOSURES_US:
-        raise DeviceError(
+        raise ProjectorError(
             f"The board's firmware is for {identity.dmd_name or 'an unknown DMD'}, which this driver does "
             f"not know. It drives the {', '.join(MIN_EXPOSURES_US)}."
         )
@@ -76,7 +76,7 @@ def check_board(link: Link, identity: Identity) -> None:
             "Update it with TI's GUI."
         )
     if faults:
-        raise DeviceError(" ".join(faults))
+        raise ProjectorError(" ".join(faults))
 
 
 def read_min_exposures_us(link: Link, dmd: Dmd) -> tuple[int, ...]:

@@ -11,7 +11,7 @@ from scanner.devices.dlpc900.clock import POLL_S, Clock, wait_until
 from scanner.devices.dlpc900.commands import Code, Command, Flags, query
 from scanner.devices.dlpc900.status import Refused
 from scanner.devices.dlpc900.transport import Transport
-from scanner.errors import DeviceError
+from scanner.errors import DeviceError, ProjectorError
 from scanner.progress import Progress, silent
 
 REPLY_TIMEOUT_S = 10.0
@@ -88,7 +88,7 @@ class Link:
         if not data:
             raise self._refusal(code, self._error_code())
         if len(data) < size:
-            raise DeviceError(
+            raise ProjectorError(
                 f"The DLPC900 answered {code.words} with {len(data)} bytes in place of {size}. "
                 "Close other programs that use the board."
             )
@@ -118,7 +118,7 @@ class Link:
         for _ in range(_MAX_STALE_REPORTS):
             if self._transport.read(_DRAIN_TIMEOUT_S) is None:
                 return
-        raise DeviceError("The DLPC900 keeps answering another program. Close TI's GUI.")
+        raise ProjectorError("The DLPC900 keeps answering another program. Close TI's GUI.")
 
     def _exchange(self, command: Command) -> bytes | None:
         """The reply's data, or None if the reply says that the command failed."""
@@ -141,7 +141,7 @@ class Link:
             if report := self._transport.read(POLL_S):
                 return report
             self.progress(_WAITING, 0, 0)
-        raise DeviceError(
+        raise ProjectorError(
             f"The DLPC900 did not answer {code.words} within {REPLY_TIMEOUT_S:.0f} s. Close TI's GUI. "
             "If the board is in standby, use `fringescan project --wake`; otherwise reset it."
         )

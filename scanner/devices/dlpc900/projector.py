@@ -19,7 +19,7 @@ from scanner.devices.dlpc900.video_link import Screen, checked_screen, is_locked
 from scanner.devices.dlpc900.video_players import VideoPatternPlayer, VideoPlayer, usable_frame_us
 from scanner.devices.dmd import Dmd
 from scanner.devices.protocols import ProjectorLimits, Timing
-from scanner.errors import DeviceError, InputError, ScannerError
+from scanner.errors import InputError, ProjectorError, ScannerError
 from scanner.patterns.images import Pattern
 from scanner.progress import Progress, silent
 
@@ -161,7 +161,7 @@ class Dlpc900Projector:
                 self._link.send(commands.LEDS_OFF)
             self._controller.check_health(after_pass=self.triggers_camera)
             if self._screen and not is_locked(self._controller):
-                raise DeviceError("The DLPC900 lost its video signal. Check the cable, and the screen saver.")
+                raise ProjectorError("The DLPC900 lost its video signal. Check the cable, and the screen saver.")
 
     def rest(self) -> None:
         """The next use waits until the mirrors have idled for 3 s, and sends the images again."""
@@ -197,7 +197,7 @@ class Dlpc900Projector:
     def _talking(self, progress: Progress = silent) -> Iterator[None]:
         """After any failure the board's state is unknown, so the next use sets everything up again."""
         if self._closed:
-            raise DeviceError("The DLPC900 has been closed. Connect to it again.")
+            raise ProjectorError("The DLPC900 has been closed. Connect to it again.")
         self._link.progress = progress
         try:
             yield

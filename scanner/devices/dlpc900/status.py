@@ -1,6 +1,6 @@
 """The controller's status bits and error codes, in words."""
 
-from scanner.errors import DeviceError
+from scanner.errors import ProjectorError
 
 _ERRORS = {
     1: "a batch file has a wrong checksum. Load the firmware again with TI's GUI",
@@ -24,7 +24,7 @@ _ERRORS = {
 }
 
 
-class Refused(DeviceError):
+class Refused(ProjectorError):
     """The controller answered a command with an error code."""
 
     def __init__(self, command: str, error_code: int, own_words: str) -> None:

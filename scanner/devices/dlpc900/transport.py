@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 from scanner.devices.dlpc900.commands import REPORT_BYTES
 from scanner.devices.dlpc900.settings import TransportName
-from scanner.errors import DeviceError, ScannerError
+from scanner.errors import ProjectorError, ScannerError
 from scanner.files.atomic import check_file_name
 
 VENDOR_ID, PRODUCT_ID = 0x0451, 0xC900
@@ -29,20 +29,20 @@ class Transport(Protocol):
         """Does not raise."""
 
 
-def _cannot_open(error: Exception) -> DeviceError:
+def _cannot_open(error: Exception) -> ProjectorError:
     if getattr(error, "errno", None) == errno.EACCES and sys.platform == "linux":
-        return DeviceError(
+        return ProjectorError(
             "You have no permission to open the DLPC900. Put this line in "
             f"/etc/udev/rules.d/60-dlpc900.rules and plug the board in again: {UDEV_RULE}"
         )
-    return DeviceError(
+    return ProjectorError(
         f"Cannot open the DLPC900: {error}. Close TI's GUI and any other program that uses the board, "
         "or choose the other transport (pyusb or hidapi)."
     )
 
 
-def _lost(cause: object) -> DeviceError:
-    return DeviceError(
+def _lost(cause: object) -> ProjectorError:
+    return ProjectorError(
         f"The USB link to the DLPC900 failed: {cause}. Check the cable and the board's power, "
         "and reset the board if they are sound."
     )
@@ -189,7 +189,7 @@ def attached(name: TransportName = "auto", backend: Any = None) -> list[Transpor
             return _through_hidapi()
         return _through_pyusb(backend)
     except (ImportError, OSError) as error:
-        raise DeviceError(
+        raise ProjectorError(
             f"Cannot search USB: {error}. Reinstall fringescan, or choose the other transport."
         ) from error
 
@@ -219,12 +219,12 @@ def _through_pyusb(backend: Any) -> list[Transport]:
 
 def choose(boards: list[Transport], index: int | None) -> Transport:
     if not boards:
-        raise DeviceError(
+        raise ProjectorError(
             "No DLPC900 is attached (USB 0451:c900). Check the board's power and its cable; "
             "`fringescan devices` lists what is found."
         )
     if (index is None and len(boards) > 1) or (index or 0) >= len(boards):
-        raise DeviceError(
+        raise ProjectorError(
             f"DLPC900 boards attached: {len(boards)}. Set `board` to a number from 0 to {len(boards) - 1}."
         )
     return boards[index or 0]

@@ -8,7 +8,7 @@ from scanner.devices.dlpc900.commands import Code, setting
 from scanner.devices.dlpc900.controller import Controller
 from scanner.devices.dlpc900.settings import Dlpc900Settings
 from scanner.devices.dmd import Dmd
-from scanner.errors import DeviceError, InputError
+from scanner.errors import InputError, ProjectorError
 
 LOCK_TIMEOUT_S = 10.0
 _LOCK_POLL_S = 0.25
@@ -38,12 +38,12 @@ def checked_screen(screen: Screen | None, dmd: Dmd, settings: Dlpc900Settings) -
     if screen is None:
         raise InputError(f"The {settings.mode} mode needs the screen that is cabled to the board. Name it.")
     if tuple(screen.size) != (dmd.width, dmd.height):
-        raise DeviceError(
+        raise ProjectorError(
             f"The screen is {screen.size[0]} x {screen.size[1]}, but the {dmd.name} takes only "
             f"{dmd.width} x {dmd.height}. Set that resolution; the board may list another one first."
         )
     if settings.video_link == "hdmi" and dmd.width * dmd.height * screen.refresh_hz > _MAX_SINGLE_PIXEL_HZ:
-        raise DeviceError(
+        raise ProjectorError(
             f"The board's HDMI input cannot carry {dmd.width} x {dmd.height} at {screen.refresh_hz:g} Hz. "
             "Lower the refresh rate, or use DisplayPort."
         )
@@ -68,7 +68,7 @@ def lock_to_video(controller: Controller, settings: Dlpc900Settings) -> None:
     deadline_s = clock.now_s() + LOCK_TIMEOUT_S
     while not is_locked(controller):
         if clock.now_s() > deadline_s:
-            raise DeviceError(
+            raise ProjectorError(
                 f"The DLPC900 found no {settings.video_link} signal in {LOCK_TIMEOUT_S:.0f} s. Check the "
                 "cable and video_link, and that the screen is on and at the DMD's own size."
             )

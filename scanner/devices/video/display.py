@@ -9,7 +9,7 @@ from PySide6.QtGui import QImage, QKeyEvent, QPainter, QPaintEvent, QScreen
 from PySide6.QtWidgets import QApplication, QWidget
 
 from scanner.arrays import Array
-from scanner.errors import DeviceError
+from scanner.errors import ProjectorError
 
 _APPEAR_WITHIN_S = 5.0
 
@@ -104,7 +104,7 @@ class Display:
     def show(self, index: int | None) -> None:
         """Returns when the window system has the picture. None is black."""
         if not self._fills_its_screen():
-            raise DeviceError(
+            raise ProjectorError(
                 f"The projector's window no longer fills screen {self._screen_name}: it was closed or "
                 "hidden, or the screen was unplugged or changed. Check the cable, then connect again."
             )

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import scanner
-from scanner.errors import DeviceError
+from scanner.errors import ProjectorError
 
 _ANSWER_WITHIN_S = 30.0  # the first answer waits for Qt to load
 _SCALING = (
@@ -47,7 +47,7 @@ class WindowLink:
 
     def ask(self, action: str, pixels: bytes | None = None, **arguments: Any) -> Any:
         if self._closed:
-            raise DeviceError("The projector's window has closed. Connect again.")
+            raise ProjectorError("The projector's window has closed. Connect again.")
         if pixels is not None:
             arguments["byte_count"] = len(pixels)
         request = json.dumps({"action": action, **arguments}).encode() + b"\n" + (pixels or b"")
@@ -59,7 +59,7 @@ class WindowLink:
         answer = json.loads(line) if line else {"error": self._why_it_ended()}
         if "error" in answer:
             self.close()
-            raise DeviceError(answer["error"])
+            raise ProjectorError(answer["error"])
         return answer["result"]
 
     def _exchange(self, request: bytes) -> bytes:

@@ -78,6 +78,17 @@ def test_a_rig_of_other_devices_is_refused_or_put_aside(start, tmp_path):
     assert operator.session.connection.setup.rig is None and "own.json" in operator.notice
 
 
+def test_the_next_step_follows_the_kind_of_fault_and_not_its_words(start, tmp_path):
+    operator = start(
+        Setup(projector={"driver": "dlpc900"}, camera={"driver": "genicam", "producer": tmp_path / "`rig`"})
+    )
+    assert "`rig`" in operator.notice and list(operator.window.banner.offers) == ["connect", "expert", "simulate"]
+    operator.click(operator.window.banner.offers["simulate"])
+    (tmp_path / "a.cti.json").write_text("{")
+    operator.menu("use_rig", tmp_path / "a.cti.json")
+    assert list(operator.window.banner.offers) == ["use_rig", "forget_rig"]
+
+
 def test_real_devices_are_found_and_scan_before_they_are_calibrated(start, monkeypatch, tmp_path):
     hardware = dlpc900_hardware(monkeypatch, tmp_path, "DLP6500", size=(320, 256))
     operator = start(hardware.setup.changed(rig=None, camera={"serial": None}))

@@ -9,6 +9,7 @@ import pytest
 from PySide6.QtTest import QTest
 
 from scanner import load_capture
+from scanner.errors import DeviceError
 from scanner.files.clouds import load_points
 from tests.support.desktop import wait_for
 from tests.support.hardware import assert_true_shape, dlpc900_hardware
@@ -86,6 +87,7 @@ def test_a_camera_unplugged_in_mid_scan_and_connected_again(start, hardware):
     operator.scan()
     assert "cable" in operator.notice and window.status.devices.text().startswith("Fault")
     assert operator.document is None and not operator.project.exists() and not hardware.board.lit
+    assert not window.status.dmd.text()
 
     operator.click(window.banner.offers["connect"])  # too soon
     assert window.status.devices.text().startswith("Not connected") and operator.notice
@@ -95,6 +97,31 @@ def test_a_camera_unplugged_in_mid_scan_and_connected_again(start, hardware):
     operator.scan()
     assert_true_shape(operator.document.cloud.xyz, hardware.virtual_rig, within_mm=0.15)
     assert hardware.board.violations == []
+
+
+def test_only_the_projectors_own_faults_are_shown_as_dmd_warnings(start, hardware, monkeypatch):
+    def failing(*_, **__):
+        raise DeviceError("The camera that watches the DMD has stopped.")
+
+    operator = start(hardware.setup)
+    status = operator.window.status
+    hardware.board.faults.abort_at = 4
+    operator.scan()
+    assert "aborted" in status.dmd.text()
+    operator.click(operator.window.banner.offers["connect"])
+    assert not status.dmd.text()
+    monkeypatch.setattr(operator.session.connection.station, "capture", failing)
+    operator.scan()
+    assert status.devices.text().startswith("Fault") and not status.dmd.text()
+
+
+def test_a_lens_cap_is_no_reason_to_connect_again(start):
+    operator = start()
+    virtual_rig = operator.session.connection.station.virtual_rig
+    photograph = virtual_rig.photograph
+    virtual_rig.photograph = lambda *arguments: 0 * photograph(*arguments)
+    operator.click(operator.window.scan.exposure.measure)
+    assert "lens caps" in operator.notice and operator.session.connection.connected
 
 
 def test_closing_in_mid_scan_leaves_the_devices_dark(start, hardware):

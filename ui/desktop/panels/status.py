@@ -43,5 +43,4 @@ class Status(QStatusBar):
         self.devices.setText(text[0].upper() + text[1:])
         self.rig.setText(connection.rig_text if camera else "")
         set_role(self.rig, "muted" if connection.rig else "warning")
-        projector_fault = connection.fault if "DLPC900" in connection.fault or "DMD" in connection.fault else ""
-        self.dmd.setText(projector_fault or session.live.dmd_warning or session.scanning.dmd_warning)
+        self.dmd.setText(connection.projector_fault or session.live.dmd_warning or session.scanning.dmd_warning)

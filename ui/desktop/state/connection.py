@@ -9,7 +9,7 @@ from PySide6.QtCore import QObject, Signal
 
 from scanner.acquisition.setup import Setup, load_setup, save_setup
 from scanner.devices.protocols import CameraInfo
-from scanner.errors import DeviceError, InputError, ScannerError
+from scanner.errors import DeviceError, InputError, LightingError, ProjectorError, ScannerError, UnusableRig
 from scanner.geometry.rig import Rig
 from scanner.progress import Progress
 from ui.desktop.jobs import Lane
@@ -32,7 +32,7 @@ class Connection(QObject):
         self.lane, self._notices, self._preferences = lane, notices, preferences
         self.setup = setup or self._last_setup()
         self.state = "disconnected"  # or "connecting", "connected", "lost"
-        self.fault = ""  # why it was lost
+        self.projector_fault = ""  # if that is why it was lost
         self.camera: CameraInfo | None = None
         self.rig: Rig | None = None
         self.rig_text = ""
@@ -101,9 +101,8 @@ class Connection(QObject):
 
         def failed(error: Exception) -> None:
             self._set_state("disconnected")
-            settings = ["expert"] if ".cti" in str(error) else []
-            about_the_rig = isinstance(error, InputError) and setup.rig and "`rig`" in str(error)
-            self._notices.report(error, "forget_rig" if about_the_rig else "connect", *settings, "simulate")
+            offers = ["use_rig", "forget_rig"] if isinstance(error, UnusableRig) else ["connect", "expert"]
+            self._notices.report(error, *offers, *([] if setup.simulated else ["simulate"]))
 
         if self._notices.current and {"connect", "forget_rig"} & set(self._notices.current.offers):
             self._notices.clear()
@@ -154,10 +153,10 @@ class Connection(QObject):
             return work(self.station, progress)
 
         def ended(error: Exception) -> None:
-            if not isinstance(error, DeviceError):
+            if not isinstance(error, DeviceError) or isinstance(error, LightingError):
                 self._notices.report(error)
             elif self.connected:  # or else the operator has been told why not
-                self.fault = str(error)
+                self.projector_fault = str(error) if isinstance(error, ProjectorError) else ""
                 self._set_state("lost")
                 self._notices.report(error, "connect")
             if failed:
@@ -168,7 +167,9 @@ class Connection(QObject):
     def _set_state(self, state: str) -> None:
         self.state = state
         if state != "lost":
-            self.fault, self.camera, self.rig = ("", self.camera, self.rig) if self.connected else ("", None, None)
+            self.projector_fault = ""
+        if state in ("connecting", "disconnected"):
+            self.camera, self.rig = None, None
         self.changed.emit()
 
     def _open(self, setup: Setup) -> "Station":
