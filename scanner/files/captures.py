@@ -13,7 +13,7 @@ import numpy as np
 
 from scanner.arrays import Array
 from scanner.capture import Capture
-from scanner.errors import InputError, suggest
+from scanner.errors import InputError, UndescribedFrames, suggest
 from scanner.files.capture_writing import check_free, save_capture, save_patterns
 from scanner.files.colour import CaptureBuilder
 from scanner.files.frame_files import Candidates, named_file, visible_files
@@ -168,8 +168,8 @@ def _undescribed(folder: Path) -> InputError:
     lacks = f"{folder} has no {DESCRIPTION_NAME} to describe its {count} images."
     fitting = "".join(f"\n  --sequence {layout.name:<22}{layout.about}" for layout in layouts_that_fit(count))
     if fitting:
-        return InputError(f"{lacks} Write one, or name a layout that fits:{fitting}")
-    return InputError(f"{lacks} No known layout has that many: write one, or give --sequence FILE.")
+        return UndescribedFrames(f"{lacks} Write one, or name a layout that fits:{fitting}")
+    return UndescribedFrames(f"{lacks} No known layout has that many: write one, or give --sequence FILE.")
 
 
 def _check_memory(folder: Path, pages: tuple[Page, ...], pixel_bytes: int) -> None:

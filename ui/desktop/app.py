@@ -53,6 +53,6 @@ def run(path: Path | None, setup: Setup | None, project: Path | None) -> None:
     sys.excepthook = lambda kind, error, trace: window.session.notices.report(error)
     # Python sees a signal only while it runs, so it is woken now and then.
     waker = QTimer(window, interval=200)
-    waker.timeout.connect(lambda: stop_asked.is_set() and window.close())
+    waker.timeout.connect(lambda: window.close_unasked() if stop_asked.is_set() else None)
     waker.start()
     app.exec()

@@ -54,9 +54,12 @@ class Commands:
         try:
             meaning, path = meaning_of(path)
             document = self._desk.document
-            if meaning == "project":
+            if meaning in ("project", "setup") and self._session.scanning.running:
+                self._session.notices.warn(f"{path.name} cannot be used during a scan. Try again when it is over.")
+            elif meaning == "project":
                 self._project.use(path)
-                self._session.notices.tell(f"{path.name} holds scans, so it is now the project folder.")
+                told = f"{path.name} holds scans, so it is now the project folder. New scans are saved there."
+                self._session.notices.tell(told, "choose_project")
             elif meaning == "setup":
                 self._connection.load(path)
             elif meaning == "description" and self._desk.undescribed:
@@ -120,6 +123,7 @@ class Commands:
             kind = dialogs.one_of(self._window, "Export", f"Write the {len(folders)} selected as:", list(kinds))
             target = dialogs.folder(self._window, "Export into", self._start("export")) if kind else None
             if kind and target:
+                self._session.preferences.keep("folders/export", str(target))
                 meshes = self._selected("mesh")  # PLY is the only one of these kinds that holds triangles
                 paths = {one: target / f"{one.name}{'.ply' if one in meshes else kinds[kind]}" for one in folders}
                 if self._may_replace(list(paths.values())):

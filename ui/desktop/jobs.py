@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 from PySide6.QtCore import QObject, Qt, Signal
 
@@ -14,6 +14,7 @@ from scanner.errors import Cancelled
 from scanner.progress import Progress
 
 Result = TypeVar("Result")
+AtClose = Literal["stop", "ask", "finish"]
 _log = logging.getLogger(__name__)
 
 
@@ -25,7 +26,7 @@ class _Job:
     failed: Callable[[Exception], object]
     key: str | None
     latest: tuple[str, int, int]
-    outlasts_close: bool = False
+    at_close: AtClose = "stop"
     cancelled: bool = False
     superseded: bool = False
 
@@ -62,6 +63,15 @@ class Lane(QObject):
         job = next((job for job in self._jobs if job.title and not job.superseded), None)
         return job.latest if job else None
 
+    @property
+    def unfinished(self) -> str:
+        """The title of work that closing would stop and that the operator should be asked about, if any."""
+        return next((job.title for job in self._jobs if job.at_close == "ask" and not job.cancelled), "")
+
+    def title_of(self, key: str) -> str:
+        """Empty unless such a job is going on."""
+        return next((job.title for job in self._jobs if job.key == key and not job.cancelled), "")
+
     def start(
         self,
         title: str,
@@ -69,11 +79,11 @@ class Lane(QObject):
         done: Callable[[Result], object] | None = None,
         failed: Callable[[Exception], object] | None = None,
         key: str | None = None,
-        outlasts_close: bool = False,
+        at_close: AtClose = "stop",
     ) -> None:
         """A job supersedes earlier ones of the same `key`, and nothing more is heard of those.
 
-        Writing what the operator asked to keep `outlasts_close`.
+        `at_close`, a short write of what the operator asked to keep should finish, and long work for it should ask.
         """
         if self._closing:
             return
@@ -81,7 +91,7 @@ class Lane(QObject):
             self.drop(key)
         if title:
             _log.info("%s", title)
-        self._add(_Job(title, work, done, failed or self.report, key, (title, 0, 0), outlasts_close))
+        self._add(_Job(title, work, done, failed or self.report, key, (title, 0, 0), at_close))
 
     def drop(self, key: str) -> None:
         for job in self._jobs:
@@ -97,7 +107,7 @@ class Lane(QObject):
         if not self._closing:
             self._closing = True
             for job in self._jobs:
-                if not job.outlasts_close:
+                if job.at_close != "finish":
                     job.cancelled = job.superseded = True
             self._add(_Job("", lambda _: last(), None, self.report, None, ("", 0, 0)))
 

@@ -13,6 +13,7 @@ from scanner.errors import ScannerError
 from ui.desktop.actions import TABS, make_actions, update_actions
 from ui.desktop.commands import Commands
 from ui.desktop.panels.banner import Banner
+from ui.desktop.panels.closing import ClosingQuestion
 from ui.desktop.panels.combine import CombinePanel
 from ui.desktop.panels.devices import DevicesPanel
 from ui.desktop.panels.filters import FiltersPanel
@@ -201,8 +202,23 @@ class MainWindow(QMainWindow):
             event.accept()
             self.commands.open_path(paths[0])
 
+    def close_unasked(self) -> None:
+        self._begin_closing()
+        self.close()
+
     def closeEvent(self, event: QCloseEvent) -> None:
         """The window stays, and keeps answering, until the devices are dark and all files are whole."""
+        if self.session.computing.unfinished:
+            event.ignore()
+            question = ClosingQuestion(self.session, self)
+            question.close_wanted.connect(self.close_unasked)
+            question.open()
+            return
+        waited_s = time.monotonic() - self._begin_closing()
+        event.setAccepted(self.session.idle or waited_s > _PATIENCE_S)
+
+    def _begin_closing(self) -> float:
+        """Returns when it began."""
         if self._closing_since_s is None:
             self._closing_since_s = time.monotonic()
             self._remember()
@@ -212,4 +228,4 @@ class MainWindow(QMainWindow):
             self.session.close()
             self.session.notices.tell("Stopping the devices and finishing files…")
             self.setEnabled(False)
-        event.setAccepted(self.session.idle or time.monotonic() - self._closing_since_s > _PATIENCE_S)
+        return self._closing_since_s

@@ -24,7 +24,7 @@ class ScanPanel(QWidget):
         self._session = session
         self.scan = ActionButton(actions["scan"])
         self.scan.setObjectName("scan")
-        self.continuous = check("Continuous", "Scan over and over without saving, to adjust the part or the settings.")
+        self.continuous = check("Continuous", "Scan over and over without saving, to adjust the part or the filters.")
         self.simulated = label("Simulated", "badge")
         self.simulated.setToolTip("No hardware is in use. Choose real devices under Devices.")
         tip = "\n".join(f"{name.capitalize()}: {about}" for name, about in _PRESETS.items())
@@ -48,7 +48,7 @@ class ScanPanel(QWidget):
             setting.setEnabled(not scanning.running)
         plan = scanning.plan
         if scanning.rate_hz:
-            text = f"{scanning.rate_hz:.2g} scans a second"
+            text = f"{scanning.rate_hz:.2f} scans a second"
         elif plan:
             about = "about " if connection.setup.exposure.automatic else ""
             text = f"Scan time {about}{plan.scan_s:.3g} s, {plan.pattern_count * len(plan.timings)} frames"

@@ -22,7 +22,7 @@ from ui.desktop.theme import theme
 from ui.desktop.widgets import STRETCH, ActionButton, Line, column, label, plain_tip, quietly, row
 
 _THUMBNAIL = QSize(70, 54)
-_KINDS = {"scan": "", "cloud": "Cloud, ", "mesh": "Mesh, "}
+_CAPTIONS = {"scan": "%d %b %H:%M", "cloud": "Cloud, %d %b", "mesh": "Mesh, %d %b"}
 Index = QModelIndex | QPersistentModelIndex
 
 
@@ -51,7 +51,7 @@ class _Row(QStyledItemDelegate):
             )
             fitted.moveCenter(frame.center())
             painter.drawImage(fitted, entry.thumbnail)
-        made = _KINDS[entry.kind] + time.strftime("%d %b %H:%M", time.localtime(entry.made_s))
+        made = time.strftime(_CAPTIONS[entry.kind], time.localtime(entry.made_s))
         left, middle = frame.right() + 9, place.center().y()
         for text, colour, baseline in (
             (entry.folder.name, theme().text, middle - metrics.descent()),

@@ -52,7 +52,7 @@ class Assembly(QObject):
                 self._notices.tell(f"All {len(folders)} scans fit. Look them over, then merge.", "merge")
 
         self._notices.clear()
-        self._lane.start("Aligning", partial(_aligned, folders, self.options), done, key="open")
+        self._lane.start("Aligning", partial(_aligned, folders, self.options), done, key="align")
 
     def merge(self) -> None:
         """Views that were not aligned are left out, and named."""
@@ -110,7 +110,7 @@ class Assembly(QObject):
                 self._notices.tell(f"Saved in the project as {document.name}.", next_step)
 
         self._notices.clear()
-        self._lane.start(title, work, done)
+        self._lane.start(title, work, done, at_close="ask")
 
 
 def _aligned(folders: list[Path], options: Options, progress: Progress) -> Document:
@@ -149,7 +149,7 @@ def _points_of(folder: Path, options: Options, progress: Progress) -> PointSet:
     if (folder / CLOUD_NAME).is_file():
         points = load_points(folder)
     else:
-        document = opened(folder, None, None, progress)
+        document = opened(folder, None, progress)
         if not document.points:
             raise ScannerError(f"{folder.name} has no cloud. {document.why_empty}")
         points = document.points

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import QObject, Signal
 
-from scanner.errors import Cancelled, ScannerError
+from scanner.errors import Cancelled, ScannerError, UndescribedFrames
 from scanner.geometry.rig import Rig
 from scanner.progress import Progress
 from scanner.reconstruct.options import Filters
@@ -39,7 +40,7 @@ class Desk(QObject):
             self._notices.warn(" ".join(warnings))
 
     def show_scan(self, document: Document) -> None:
-        """The filters may have been changed while it was taken."""
+        """The filters may have been changed while it was made."""
         self._lane.drop("open")
         self.show(document)
         self._refilter()
@@ -58,13 +59,10 @@ class Desk(QObject):
             self.document = _placed_as(self.document, document)
             self.changed.emit()
 
-    def open(self, path: Path, rig_path: Path | None = None, layout: str | None = None) -> None:
+    def open(self, path: Path, layout: str | None = None) -> None:
         path = path.absolute()
-
-        def work(progress: Progress) -> Document:
-            from scanner.files.rigs import load_rig
-
-            return opened(path, load_rig(rig_path) if rig_path else None, layout, progress)
+        if self._must_wait(path):
+            return
 
         def done(document: Document) -> None:
             self._layouts[path] = layout
@@ -72,7 +70,7 @@ class Desk(QObject):
             self.show_result(document)
 
         def failed(error: Exception) -> None:
-            if "has no capture.toml to describe" in str(error):
+            if isinstance(error, UndescribedFrames):
                 self.undescribed = path
                 lacks = f"{path.name} has no capture.toml to say which pattern each image shows."
                 self._notices.warn(f"{lacks} Choose the program that took it, or a description.", "choose_layout")
@@ -80,22 +78,33 @@ class Desk(QObject):
                 self._notices.report(error)
 
         self._notices.clear()
-        self._lane.start(f"Opening {path.name}", work, done, failed, key="open")
+        self._lane.start(f"Opening {path.name}", partial(opened, path, layout), done, failed, key="open")
 
     def use_rig(self, rig_path: Path) -> None:
-        """Reconstruct the open capture with a calibration file. Nothing is written into its folder."""
-        document = self.document
+        """Reconstruct the open capture with a calibration file. The filters stay, and nothing is written."""
+        document, filters = self.document, self.filters
         assert document and document.capture
-        if document.path:
-            self.open(document.path, rig_path, self._layouts.get(document.path))
+        if self._must_wait(rig_path):
             return
+        folder = document.path
+        layout = self._layouts.get(folder) if folder else None
 
         def work(progress: Progress) -> Document:
             from scanner.files.rigs import load_rig
 
-            return processed(replace(document, rig=load_rig(rig_path)), progress)
+            rig = load_rig(rig_path)
+            # A layout takes the projector's size from the rig, so stored frames are read again.
+            source = read_capture(folder, rig, layout, progress) if folder else replace(document, rig=rig)
+            return processed(replace(source, filters=filters), progress)
 
-        self._lane.start("Reconstructing", work, self.show, key="open")
+        self._notices.clear()
+        self._lane.start("Reconstructing", work, self.show_scan, key="open")
+
+    def _must_wait(self, path: Path) -> bool:
+        """Opened in its turn, it would push the result of long work off the screen before that was seen."""
+        if doing := self._lane.unfinished or self._lane.title_of("align"):
+            self._notices.tell(f"{doing} is not finished. Wait for it or cancel it, and then open {path.name}.")
+        return bool(doing)
 
     def set_filters(self, filters: Filters) -> None:
         self.filters = filters
@@ -166,7 +175,7 @@ class Desk(QObject):
             self._notices.tell(f"Saved as {saved.name}.")
 
         self._lane.start(
-            "Saving", work, done, lambda error: self._notices.report(error, "choose_project"), outlasts_close=True
+            "Saving", work, done, lambda error: self._notices.report(error, "choose_project"), at_close="finish"
         )
 
     def reprocess(self, folders: list[Path], spare_rig: Rig | None) -> None:
@@ -183,7 +192,7 @@ class Desk(QObject):
         def then() -> None:
             self._project.refresh()
             if self.document and self.document.path in folders:
-                self._lane.start("", _reopening(self.document.path), self.show_result, key="open")
+                self._lane.start("", partial(opened, self.document.path, None), self.show_result, key="open")
 
         self._for_each("Reprocessing", "Reprocessed", folders, one, then)
 
@@ -194,14 +203,14 @@ class Desk(QObject):
             f"Writing {path.name}",
             lambda _: storing.export(document, path),
             lambda _: self._notices.tell(f"Exported {path}."),
-            outlasts_close=True,
+            at_close="finish",
         )
 
     def export_all(self, paths: dict[Path, Path], target: Path) -> None:
         """As they are saved. `paths` gives each entry's file in `target`."""
 
         def one(folder: Path, progress: Progress) -> None:
-            storing.export(opened(folder, None, None, progress), paths[folder])
+            storing.export(opened(folder, None, progress), paths[folder])
 
         self._for_each("Exporting", f"Exported to {target}:", list(paths), one, lambda: None)
 
@@ -232,16 +241,13 @@ class Desk(QObject):
             self._notices.report(error)
             then()
 
-        self._lane.start(doing, work, done, failed)
+        self._notices.clear()
+        self._lane.start(doing, work, done, failed, at_close="ask")
 
     def _moved(self, folder: Path, target: Path | None) -> None:
         if self.document and self.document.path == folder:
             self.document = replace(self.document, name=target.name, path=target) if target else None
             self.changed.emit()
-
-
-def _reopening(path: Path) -> Callable[[Progress], Document]:
-    return lambda progress: opened(path, None, None, progress)
 
 
 def _placed_as(document: Document, stored: Document) -> Document:

@@ -101,7 +101,7 @@ def with_mesh(document: Document, mesh: "TriangleMesh") -> Document:
     return with_points(replace(document, mesh=mesh), PointSet(mesh.vertices, mesh.colour), mesh.triangles)
 
 
-def opened(path: Path, rig: Rig | None, layout: str | None, progress: Progress) -> Document:
+def opened(path: Path, layout: str | None, progress: Progress) -> Document:
     """A capture's folder, one of the project's folders, a cloud or a mesh."""
     from scanner.files.frame_files import image_files
 
@@ -113,7 +113,7 @@ def opened(path: Path, rig: Rig | None, layout: str | None, progress: Progress) 
     results = [path / name for name in (MESH_NAME, CLOUD_NAME) if (path / name).is_file()]
     if results and not (path / "capture.toml").exists() and len(image_files(path)) < 3:
         return _opened_file(replace(document, simulated=load_notes(path).simulated), results[0], progress)
-    return processed(read_capture(path, rig, layout, progress), progress)
+    return processed(read_capture(path, None, layout, progress), progress)
 
 
 def read_capture(folder: Path, rig: Rig | None, layout: str | None, progress: Progress) -> Document:

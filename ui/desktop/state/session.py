@@ -45,7 +45,8 @@ class Session(QObject):
         return next(filter(None, (lane.activity for lane in self.lanes)), None)
 
     def cancel(self) -> None:
-        for lane in self.lanes:
+        """Only the work whose progress is shown: giving up a scan must not cost a mesh that is being made."""
+        if lane := next((lane for lane in self.lanes if lane.activity), None):
             lane.cancel()
 
     def close(self) -> None:

@@ -33,7 +33,7 @@ class CloudView(QWidget):
         self._drawn: tuple[Array | None, float] = (None, 1.0)
         self.stage, self.crop_bar = Stage(), CropBar()
         self.tools = Tools(session, self.stage, self.crop_bar)
-        self.colour = Choice(tip="What the colours show", letters=9)
+        self.colour = Choice(tip="What the colours show", letters=15)
         self.tool_buttons = {
             name: button(name, partial(self._toggle_tool, name), hint, "tool") for name, hint in HINTS.items() if name
         }
@@ -141,7 +141,8 @@ class CloudView(QWidget):
         same = bool(before and document and before.identity is document.identity)
         same_rig = bool(before and document and document.rig and before.rig is document.rig)
         self.stage.show_outline(shape.outline if shape else None, keep_view=same or same_rig)
-        if same_rig and not same:
+        cropped = before and document and before.filters.box_mm != document.filters.box_mm
+        if cropped or (same_rig and not same):
             self.stage.refit()
         self.tools.work_on(document)
         self._show_placeholder()

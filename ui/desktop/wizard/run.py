@@ -1,6 +1,7 @@
 """One calibration in progress: the wizard's state, without any widget."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -171,13 +172,17 @@ class Run(QObject):
         def written(taken: tuple[str, Capture]) -> None:
             name, capture = taken
             self._session.computing.start(
-                "Finding the board",
-                lambda progress: work.observed(capture, board, name, progress),
-                seen,
-                lambda error: seen(Pose(name, name, name, cause=f"it was not read. {error}")),
-                _KEY,
+                "Finding the board", partial(work.observed, capture, board, name), seen, partial(unread, name), _KEY
             )
             self._note(sources=(*self.record.sources, Source(folder=name)), taken=self.record.taken + 1)
+
+        def unread(name: str, error: Exception) -> None:
+            if isinstance(error, Cancelled):
+                self._note(sources=tuple(source for source in self.record.sources if source.folder != name))
+                self._session.notices.report(error)
+                self.hold_board()
+            else:
+                seen(Pose(name, name, name, cause=f"it was not read. {error}"))
 
         def seen(pose: Pose) -> None:
             self._use_poses(work.joined(self.poses, [pose]))
