@@ -1,5 +1,6 @@
 """An operator who uses the real window with the mouse and the keyboard, and answers its real dialogs."""
 
+import threading
 import time
 from pathlib import Path
 
@@ -26,6 +27,27 @@ def wait_for(condition, timeout_s=150):
         pause(0.01)
 
 
+class Gate:
+    """Holds a worker that calls it, so that a test finds the work under way however fast the machine is."""
+
+    def __init__(self):
+        self._reached, self._open = threading.Event(), threading.Event()
+
+    def __call__(self):
+        assert threading.current_thread() is not threading.main_thread()
+        self._reached.set()
+        assert self._open.wait(300)
+
+    def before(self, function):
+        return lambda *arguments, **options: self() or function(*arguments, **options)
+
+    def wait_until_reached(self):
+        wait_for(self._reached.is_set)
+
+    def open(self):
+        self._open.set()
+
+
 def pixels_of(image):
     """(H, W, 3) RGB of a QImage."""
     image = image.convertToFormat(QImage.Format.Format_RGBA8888)
@@ -50,7 +72,27 @@ class Operator:
         return self.window.banner.text.text() if self.window.banner.isVisible() else ""
 
     def settle(self):
-        wait_for(lambda: self.session.idle)
+        """The live view pauses only briefly between frames, so such a pause is noted as it happens."""
+        session, paused = self.session, []
+
+        def note():
+            if session.idle and session.live.viewer:
+                paused.append(True)
+
+        pause(0)  # for layouts and queued signals
+        session.devices.changed.connect(note)
+        wait_for(lambda: session.idle or (paused and session.live.viewer and not session.activity))
+        session.devices.changed.disconnect(note)
+
+    def change_simulator(self, **changes):
+        """On the devices' thread, which may be in the middle of a live frame."""
+
+        def change(station, _):
+            for name, value in changes.items():
+                setattr(station.virtual_rig, name, value)
+
+        self.session.connection.run("Changing the simulator", change)
+        self.settle()
 
     def click(self, widget, *answers, wait=True):
         assert widget.isVisible() and widget.isEnabled()
@@ -87,22 +129,24 @@ class Operator:
         QTest.mouseClick(tabs.tabBar(), LEFT, pos=tabs.tabBar().tabRect(tabs.indexOf(view)).center())
         self.settle()
 
-    def select(self, *names):
+    def select(self, *names, wait=True):
         listed = self.window.scans.list
         for number, name in enumerate(names):
             (item,) = listed.findItems(name, Qt.MatchFlag.MatchExactly)
             keys = Qt.KeyboardModifier.ControlModifier if number else NO_KEY
             QTest.mouseClick(listed.viewport(), LEFT, keys, listed.visualItemRect(item).center())
-            self.settle()
+            if wait:
+                self.settle()
 
-    def drop(self, path):
+    def drop(self, path, wait=True):
         data = QMimeData()
         data.setUrls([QUrl.fromLocalFile(str(path))])
         entering = QDragEnterEvent(QPointF(500, 300), Qt.DropAction.CopyAction, data, LEFT, NO_KEY)
         QApplication.sendEvent(self.window, entering)
         assert entering.isAccepted()
         QApplication.sendEvent(self.window, QDropEvent(QPointF(500, 300), Qt.DropAction.CopyAction, data, LEFT, NO_KEY))
-        self.settle()
+        if wait:
+            self.settle()
 
     def where(self, xyz):
         """The pixel of the 3D view that shows a place."""
@@ -125,10 +169,15 @@ class Operator:
     def picture(self):
         """What the 3D view has drawn, without the marks and the legend."""
         self.settle()
+        wait_for(lambda: not self.window.cloud.stage._settling.isActive())  # until then it is a rough one
+        self.settle()
         return pixels_of(self.window.cloud.renderer.grab().toImage())
 
     def close(self):
-        self.window.close()
+        self.window.close_unasked()
+        self.wait_until_closed()
+
+    def wait_until_closed(self):
         wait_for(lambda: not self.window.isVisible())
 
     def _answering(self, act, answers, wait):

@@ -6,9 +6,23 @@ from functools import cache
 import pytest
 
 from scanner.acquisition.setup import Setup
+from scanner.acquisition.station import Station
 from scanner.simulation.scenes import demo_scene
 
 _one_demo_scene = cache(demo_scene)  # it never changes, and takes longer to build than a window
+_live_frame = Station.live_frame
+
+
+def _live_frame_with_its_own_noise(station, *arguments):
+    """How many live frames are taken depends on the machine's speed, and the noise of captures must not."""
+    if not station.virtual_rig:
+        return _live_frame(station, *arguments)
+    generator = station.virtual_rig._random.bit_generator
+    state = generator.state
+    try:
+        return _live_frame(station, *arguments)
+    finally:
+        generator.state = state
 
 
 @pytest.fixture
@@ -19,7 +33,10 @@ def start(request, tmp_path, monkeypatch):
     for name in ("XDG_CONFIG_HOME", "XDG_DATA_HOME"):  # Qt's file dialog and the trash write there
         monkeypatch.setenv(name, str(tmp_path / "home"))
     monkeypatch.setattr("scanner.acquisition.station.demo_scene", _one_demo_scene)
+    monkeypatch.setattr(Station, "live_frame", _live_frame_with_its_own_noise)
     request.getfixturevalue("qtbot")
+    monkeypatch.setattr("ui.desktop.panels.banner._NEWS_LASTS_MS", 10**9)
+    monkeypatch.setattr("ui.desktop.window._PATIENCE_S", 10**9)
     from PySide6.QtCore import QCoreApplication, QEvent, Qt
 
     from tests.support.desktop import Operator

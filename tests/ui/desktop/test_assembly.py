@@ -3,13 +3,14 @@
 import numpy as np
 import pytest
 
+from scanner.assembly import meshing
 from scanner.cloud import PointSet
 from scanner.files.clouds import load_points, save_cloud
 from scanner.files.meshes import load_mesh
-from tests.support.desktop import wait_for
+from tests.support.desktop import Gate, wait_for
 
 
-def test_turned_scans_become_a_mesh_and_a_misfit_is_named(start, tmp_path):
+def test_turned_scans_become_a_mesh_and_a_misfit_is_named(start, tmp_path, monkeypatch):
     operator = start()
     window = operator.window
     flat = np.random.default_rng(0).normal((0, 0, 600), (40, 40, 0.02), (5000, 3))
@@ -36,9 +37,22 @@ def test_turned_scans_become_a_mesh_and_a_misfit_is_named(start, tmp_path):
     assert "a plate is left out" in operator.notice and (operator.project / "merged_001" / "poses.json").is_file()
     assert len(load_points(operator.project / "merged_001")) > len(load_points(operator.project / "scan_001"))
 
+    gate, build_mesh = Gate(), meshing.build_mesh
+
+    def held_while_another_process_works(*arguments, progress):
+        def report(stage, done, total):
+            progress(stage, done, total)
+            if stage == "Building the surface":
+                gate()
+
+        return build_mesh(*arguments, progress=report)
+
+    monkeypatch.setattr(meshing, "build_mesh", held_while_another_process_works)
     operator.click(window.combine.mesh, wait=False)
-    wait_for(lambda: window.status.activity.stage.text() == "Building the surface…")  # seconds, in another process
-    operator.click(window.status.activity.cancel)
+    wait_for(lambda: window.status.activity.stage.text() == "Building the surface…")
+    operator.click(window.status.activity.cancel, wait=False)
+    gate.open()
+    operator.settle()
     assert operator.notice == "Cancelled." and not (operator.project / "mesh_001").exists()
 
     operator.click(window.cloud.tool_buttons["Crop"])  # to the ball, which meshes quickly

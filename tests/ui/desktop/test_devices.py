@@ -127,7 +127,7 @@ def test_live_view(start):
 
     operator.choose(live.pattern, "Focus chequer")
     sharp = fresh_frame(operator).quality.focus
-    station.virtual_rig.optics = replace(station.virtual_rig.optics, defocus_px=8)
+    operator.change_simulator(optics=replace(station.virtual_rig.optics, defocus_px=8))
     assert fresh_frame(operator).quality.focus < 0.7 * sharp and live.focus_bar.value() < 70
 
     operator.choose(live.pattern, "Scan patterns")

@@ -100,6 +100,7 @@ def test_the_list_renames_exports_and_shows_names_as_text(start, tmp_path):
     operator = start()
     window = operator.window
     operator.drop(tmp_path / "lot 7")
+    assert "New scans are saved there" in operator.notice and "choose_project" in window.banner.offers
     operator.select("second")
     assert "default filters" in operator.notice and operator.document.points
     operator.select(odd)
@@ -119,6 +120,7 @@ def test_the_list_renames_exports_and_shows_names_as_text(start, tmp_path):
     operator.click(window.export, "PCD", tmp_path / "out", "Replace")
     for name in ("Pièce 3 & 4.pcd", "second.pcd"):
         assert np.array_equal(load_points(tmp_path / "out" / name).xyz, operator.document.points.xyz)
+    assert operator.session.preferences.text("folders/export") == str(tmp_path / "out")
 
 
 def test_a_scan_is_not_read_with_the_description_of_an_earlier_capture(start, tmp_path):
@@ -133,6 +135,18 @@ def test_a_scan_is_not_read_with_the_description_of_an_earlier_capture(start, tm
     shutil.copy(scan.path / "rig.json", tmp_path / "other.json")
     operator.drop(tmp_path / "other.json")
     assert operator.document is not scan and operator.document.capture.sequence == scan.capture.sequence
+
+
+def test_another_rig_keeps_the_unsaved_filters(start):
+    capture = ROOT / "sample_data" / "capture"
+    operator = start(path=capture)
+    far_mm = round(float(np.median(operator.document.points.xyz[:, 2])))
+    operator.click(operator.window.folds["filters"].heading)
+    operator.type_in(operator.window.filters.far, str(far_mm))
+    before = operator.document
+    operator.menu("choose_rig", capture / "rig.json")
+    assert operator.document.rig is not before.rig and operator.window.filters.far.value() == far_mm
+    assert np.array_equal(operator.document.points.xyz, before.points.xyz)
 
 
 def test_exporting_a_mesh_among_clouds_asks_before_it_replaces_a_file(start, tmp_path):

@@ -1,7 +1,6 @@
 """Scanning from the window, on the simulator and on the real drivers' stand-ins."""
 
 import errno
-import threading
 from pathlib import Path
 
 import numpy as np
@@ -11,23 +10,21 @@ from PySide6.QtTest import QTest
 from scanner import load_capture
 from scanner.errors import DeviceError
 from scanner.files.clouds import load_points
-from tests.support.desktop import wait_for
+from tests.support.desktop import Gate, wait_for
 from tests.support.hardware import assert_true_shape, dlpc900_hardware
 
 
-class Hold:
-    """Stops the simulated camera in the middle of a pass, until it is released."""
+class Hold(Gate):
+    """Stops the simulated camera in the middle of a pass."""
 
     def __init__(self, virtual_rig, at_frame=5):
-        self.reached, self.released, self.frames = threading.Event(), threading.Event(), 0
-        photograph = virtual_rig.photograph
+        super().__init__()
+        self.frames, photograph = 0, virtual_rig.photograph
 
         def held(*arguments):
-            assert threading.current_thread() is not threading.main_thread()
             self.frames += 1
             if self.frames == at_frame:
-                self.reached.set()
-                assert self.released.wait(120)
+                self()
             return photograph(*arguments)
 
         virtual_rig.photograph = held
@@ -68,15 +65,32 @@ def test_cancel_in_mid_scan(start):
     hold = Hold(operator.session.connection.station.virtual_rig)
     operator.click(operator.window.scan.scan, wait=False)
     activity = operator.window.status.activity
-    wait_for(lambda: hold.reached.is_set() and activity.stage.text() == "Capturing…" and activity.bar.share)
+    hold.wait_until_reached()
+    wait_for(lambda: activity.stage.text() == "Capturing…" and activity.bar.share)
     assert not operator.window.scan.scan.isEnabled()
     operator.click(activity.cancel, wait=False)
-    hold.released.set()
+    hold.open()
     operator.settle()
     assert hold.frames < 8
     assert (operator.notice, operator.document, operator.project.exists()) == ("Cancelled.", None, False)
     operator.scan()
     assert operator.document.name == "scan_001" and not operator.notice
+
+
+def test_a_set_up_or_a_project_that_is_dropped_in_mid_scan_is_refused(start, tmp_path):
+    (tmp_path / "other.toml").write_text('[projector]\ndmd = "DLP500YX"\n')
+    (tmp_path / "lot" / "one").mkdir(parents=True)
+    (tmp_path / "lot" / "one" / "capture.toml").touch()
+    operator = start()
+    connection, project = operator.session.connection, operator.project
+    setup, hold = connection.setup, Hold(connection.station.virtual_rig)
+    operator.click(operator.window.scan.scan, wait=False)
+    for name in ("other.toml", "lot"):
+        operator.drop(tmp_path / name, wait=False)
+        assert f"{name} cannot be used during a scan" in operator.notice
+    hold.open()
+    operator.settle()
+    assert connection.setup == setup and operator.document.path == project / "scan_001" and project == operator.project
 
 
 def test_a_camera_unplugged_in_mid_scan_and_connected_again(start, hardware):
@@ -128,11 +142,11 @@ def test_closing_in_mid_scan_leaves_the_devices_dark(start, hardware):
     operator = start(hardware.setup)
     hold = Hold(hardware.virtual_rig)
     operator.click(operator.window.scan.scan, wait=False)
-    wait_for(hold.reached.is_set)
+    hold.wait_until_reached()
     assert hardware.camera.acquiring
     assert not operator.window.close() and operator.window.isVisible()
-    hold.released.set()
-    wait_for(lambda: not operator.window.isVisible())
+    hold.open()
+    operator.wait_until_closed()
     assert hardware.board.idle and not hardware.board.lit and not hardware.camera.acquiring
     assert hardware.board.violations == []
 
@@ -140,32 +154,26 @@ def test_closing_in_mid_scan_leaves_the_devices_dark(start, hardware):
 def test_closing_after_the_capture_keeps_the_frames(start, monkeypatch):
     from ui.desktop.state import scanning
 
-    operator, reached, released, processed = start(), threading.Event(), threading.Event(), scanning.processed
-
-    def slowly(*arguments):
-        reached.set()
-        released.wait(120)
-        return processed(*arguments)
-
-    monkeypatch.setattr(scanning, "processed", slowly)
+    operator, gate = start(), Gate()
+    monkeypatch.setattr(scanning, "processed", gate.before(scanning.processed))
     operator.click(operator.window.scan.scan, wait=False)
-    wait_for(reached.is_set)
+    gate.wait_until_reached()
     operator.window.close()
-    released.set()
-    wait_for(lambda: not operator.window.isVisible())
+    gate.open()
+    operator.wait_until_closed()
     again = start()
     again.select("scan_001")
     assert len(again.document.points) > 60_000
 
 
 def test_closing_finishes_an_export_that_is_still_waiting(start, tmp_path):
-    operator, released = start(), threading.Event()
+    operator, gate = start(), Gate()
     operator.click(operator.window.scan.scan)
-    operator.session.computing.start("", lambda _: released.wait(120))
+    operator.session.computing.start("", lambda _: gate())
     operator.session.desk.export(tmp_path / "late.ply")
     operator.window.close()
-    released.set()
-    wait_for(lambda: not operator.window.isVisible())
+    gate.open()
+    operator.wait_until_closed()
     assert len(load_points(tmp_path / "late.ply")) > 60_000
 
 

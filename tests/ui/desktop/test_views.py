@@ -88,6 +88,7 @@ def test_filters_and_crop_need_no_new_capture_and_are_saved(scanned):
     scanned.click(window.cloud.crop_bar.apply)
     xyz = scanned.document.points.xyz
     assert len(xyz) > 2000 and np.abs(np.linalg.norm(xyz - BALL, axis=1) - 32).max() < 1
+    assert (scanned.where(BALL + np.array((32, 0, 0))) - scanned.where(BALL)).x() > 150  # the view fits what is left
     scanned.click(window.filters.save)
     assert np.array_equal(load_points(folder).xyz, xyz) and load_notes(folder).filters.depth_range_mm == (0, 630)
     assert sorted(path.name for path in folder.glob("rig*")) == ["rig.json"]
@@ -125,6 +126,7 @@ def test_colourings_and_deviation_from_cad(scanned, tmp_path):
     scanned.choose(view.colour, "Deviation from CAD…", tmp_path / "wall.stl", in_place)
     assert np.median(scanned.document.comparison.deviation_mm) == pytest.approx(0.5, abs=0.05)
     assert view.colour.currentText() == "Deviation from CAD" and view.readout.text().startswith("Failed")
+    assert view.colour.width() > view.fontMetrics().horizontalAdvance("Deviation from CAD") + 30
     assert (view.stage.legend.title, view.stage.legend.high) == ("Deviation, mm", pytest.approx(0.6))
 
 

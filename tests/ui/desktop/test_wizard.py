@@ -3,10 +3,11 @@
 import json
 import shutil
 from dataclasses import replace
+from datetime import date
 
 from scanner.acquisition.setup import Setup
 from scanner.simulation.scenes import wall_scene
-from tests.support.desktop import wait_for
+from tests.support.desktop import Gate, wait_for
 from tests.support.hardware import assert_true_shape
 
 
@@ -25,6 +26,7 @@ def listed(wizard):
 
 
 def test_the_whole_wizard_and_then_a_true_scan(start, tmp_path):
+    began = date.today()
     setup = Setup(projector={"dmd": "DLP470NE"}, camera={"size": (480, 384)})
     operator = start(setup)
     virtual_rig = operator.session.connection.station.virtual_rig
@@ -70,7 +72,10 @@ def test_the_whole_wizard_and_then_a_true_scan(start, tmp_path):
     operator.click(wizard.next)
     operator.click(wizard.next)
 
-    assert not wizard.isVisible() and operator.window.status.rig.text().startswith("Calibrated today")
+    ages = ("today", "yesterday")[: 1 + (date.today() != began)]
+    assert not wizard.isVisible() and operator.window.status.rig.text().startswith(
+        tuple(f"Calibrated {a}" for a in ages)
+    )
     assert (operator.project / "rig.html").is_file()
     assert [path.read_text() for path in operator.project.glob("rig-*.json")] == ["an earlier rig"]
     virtual_rig = operator.session.connection.station.virtual_rig
@@ -91,7 +96,7 @@ def test_an_unusable_pose_is_explained_and_closing_puts_the_scene_back(start):
     scene = virtual_rig.scene
     wizard = open_wizard(operator)
     go_to_poses(operator, wizard)
-    virtual_rig.scene = wall_scene()
+    operator.change_simulator(scene=wall_scene())
     wait_for(lambda: wizard.poses.seen.text().startswith("The board is not found."))
     operator.click(wizard.poses.capture)
     assert "no board chess:13x10:14 was found" in wizard.banner.text.text() and "unusable" in listed(wizard)[0]
@@ -100,6 +105,21 @@ def test_an_unusable_pose_is_explained_and_closing_puts_the_scene_back(start):
     assert not listed(wizard) and (first_folder / "pose_001").is_dir() and wizard.run.folder != first_folder
     operator.click(wizard.close_button)
     assert virtual_rig.scene is scene and operator.session.connection.station.bench.image is None
+
+
+def test_a_pose_that_is_cancelled_while_its_board_is_sought_leaves_no_trace(start, monkeypatch):
+    from ui.desktop.wizard import work
+
+    operator, gate = start(), Gate()
+    monkeypatch.setattr(work, "observed", gate.before(work.observed))
+    wizard = open_wizard(operator)
+    go_to_poses(operator, wizard)
+    operator.click(wizard.poses.capture, wait=False)
+    gate.wait_until_reached()
+    operator.click(wizard.activity.cancel, wait=False)
+    gate.open()
+    operator.settle()
+    assert wizard.banner.text.text() == "Cancelled." and not listed(wizard) and not wizard.run.record.sources
 
 
 def test_another_programs_poses_are_loaded_and_a_dropped_one_stays_out(start, shared, tmp_path):
