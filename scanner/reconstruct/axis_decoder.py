@@ -25,6 +25,7 @@ _LEVEL = np.dtype(
         ("period", "f4"),
         ("origin_turns", "f4"),  # GRAY: the centre of cell 0
         ("limit_turns", "f4"),
+        ("slack", "f4"),  # GRAY: the factor by which the fringes' mean and amplitude may be off
     ],
     align=True,
 )
@@ -58,6 +59,8 @@ class AxisDecoder:
         ripples: list[Array | None],
         remove_ripple: bool,
     ) -> None:
+        # Where shifts do not fill the circle, gamma bends the mean and the amplitude as well as the phase.
+        uneven = bool(plan.fits) and ripples[0] is not None and not plan.fits[0].fills_the_circle
         if not remove_ripple and any(ripple is not None for ripple in ripples):
             # Ripple grows with the period, so while it stays in, the finest period is best alone.
             plan, ripples = replace(plan, fused_count=1), [None] * len(ripples)
@@ -74,7 +77,7 @@ class AxisDecoder:
             if ripple is not None:
                 tables[index] = ripple
         grouped = np.ascontiguousarray(weights.reshape(len(fits), 3, groups, k.GROUP).transpose(0, 2, 1, 3))
-        levels = np.array([_level_record(plan, level) for level in plan.chain], dtype=_LEVEL)
+        levels = np.array([(*_level_record(plan, level), 2 if uneven else 1) for level in plan.chain], dtype=_LEVEL)
         beats = np.array([level.beat or (0,) * len(fits) for level in plan.chain], dtype=np.float32)
         self.tables = (fits, grouped, tables, levels, beats, _settings(sequence, plan, survey))
 

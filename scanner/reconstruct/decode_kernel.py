@@ -158,15 +158,18 @@ def _widen_range(rows: tuple[Array, ...], fresh: bool, lowest: Array, highest: A
 
 
 @kernel
-def _set_thresholds(mean: Array, amplitude: Array, doubt: Array, lower: Array, middle: Array, upper: Array) -> None:
+def _set_thresholds(
+    mean: Array, amplitude: Array, slack: np.float32, doubt: Array, lower: Array, middle: Array, upper: Array
+) -> None:
     """Turns the Gray frames' range, in `lower` and `upper`, into the band where a bit is in doubt.
 
     Wide stripes that swing further than the fringes do carry reflected light, which can flip a small bit.
     """
+    widest, weak_share = f32(2) * slack, _WEAK_SHARE / slack
     for i in range(len(doubt)):
         low, high, own = f32(lower[i]), f32(upper[i]), mean[i]
-        reflected = (high - own if high - own > own - low else own - low) - f32(2) * amplitude[i]
-        least = _WEAK_SHARE * amplitude[i]
+        reflected = (high - own if high - own > own - low else own - low) - widest * amplitude[i]
+        least = weak_share * amplitude[i]
         margin = doubt[i] = reflected if reflected > least else least
         lower[i] = _between(own - margin, high)
         middle[i] = _between(own, high)
@@ -263,7 +266,7 @@ def _read_gray(
     for group in range(first, last + 1, GROUP):
         for a, b in spans:
             _widen_range(_eight_rows(frames, row, group, last, a, b), group == first, lower[a:b], upper[a:b])
-    _set_thresholds(mean, amplitude, doubt, lower, middle, upper)
+    _set_thresholds(mean, amplitude, level[0].slack, doubt, lower, middle, upper)
     if frames_per_bit == 1:
         binary, weak = scratch[_WEIGHT_A].view(np.uint8)[:width], scratch[_WEIGHT_B].view(np.uint8)[:width]
         for group in range(first, last + 1, GROUP):

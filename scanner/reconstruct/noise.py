@@ -7,7 +7,11 @@ import numpy as np
 from scanner.arrays import Array
 from scanner.compiled import compiled, kernel
 from scanner.reconstruct.fringe_fit import FringeFit
+from scanner.reconstruct.ripple import without_ripple
 
+AGREEING_RATIO = 1.15
+# Gamma's most stretched phases are read from its darkest frames, which have the least shot noise.
+_STRETCH_POWER = 0.7
 _BRIGHTNESS_BIN = 1.4  # ratio
 _LEAST_PATCHES_A_BIN = 3
 # A patch's mean square has about 11 degrees of freedom, and the median of such a variable is this much low.
@@ -32,6 +36,7 @@ class NoiseSamples:
     variance: Array
     lit_count: int
     misfit: float = 1.0
+    bounds_ratio: float = 1.0  # the usual one, of the sinusoid's residual to the phase's roughness
 
 
 def _bend(patches: Array) -> Array:
@@ -44,16 +49,19 @@ def _too_small(patches: Array) -> bool:
     return bool(patches.shape[1] < 3 or patches.shape[3] < 3)
 
 
-def fringe_noise(patches: Array, phasors: Array, fit: FringeFit, clipped: Array) -> NoiseSamples:
+def fringe_noise(patches: Array, phasors: Array, fit: FringeFit, clipped: Array, ripple: Array | None) -> NoiseSamples:
     """Two upper bounds on the noise, of which the lower is used.
 
     What the sinusoid leaves unexplained holds the projector's harmonics too, and needs more than three steps.
-    The roughness of the phase holds the surface's roughness too.
+    The roughness of the phase holds the surface's roughness too, and any `ripple` that is not given.
     """
     if _too_small(patches):
         return NoiseSamples(np.empty(0), np.empty(0), 0)
     sums = np.zeros((6, patches.shape[2]), dtype=np.float32)
-    _measure_patches(patches, phasors, np.arctan2(phasors[2], phasors[1]), fit.design, clipped, sums)
+    phase_rad, stretch = without_ripple(phasors, ripple)
+    _measure_patches(
+        patches, phasors, phase_rad, stretch if ripple is None else stretch**_STRETCH_POWER, fit.design, clipped, sums
+    )
     brightness, roughness, in_light, in_shadow, residual, spoilt = sums
     whole = spoilt == 0
     lit = whole & (roughness < 1.3) & (in_light >= 0)  # random phases give a roughness of 3.3
@@ -63,20 +71,23 @@ def fringe_noise(patches: Array, phasors: Array, fit: FringeFit, clipped: Array)
         # A patch with no smooth phase may lie on edges and not in shadow. It is then far noisier than the rest.
         usual = np.sort(spatial[lit])[np.count_nonzero(lit) // 2]
         whole &= lit | (spatial < 5 * usual * np.maximum(1, brightness / (brightness[lit].mean() + 1e-12)))
-    variance, misfit = spatial, 1.0
+    variance, misfit, usual_ratio = spatial, 1.0, 1.0
     if fit.block.steps > 3:
         temporal = residual / (fit.block.steps - 3)
         variance = np.minimum(spatial, 2 * temporal)
         bright = lit & (brightness >= 0.5 * brightness[lit].mean()) if lit.any() else lit
         ratios = np.sort(temporal[bright] / (spatial[bright] + 1e-12))
-        misfit = float(ratios[len(ratios) * 85 // 100]) if len(ratios) else 1.0
-        if len(ratios) == 0 or (ratios[len(ratios) // 2] < 1.15 and misfit < 3):
+        if len(ratios):
+            usual_ratio, misfit = float(ratios[len(ratios) // 2]), float(ratios[len(ratios) * 85 // 100])
+        if usual_ratio < AGREEING_RATIO and misfit < 3:
             variance = np.minimum(temporal, 4 * spatial)
-    return NoiseSamples(brightness[whole], variance[whole], int(np.count_nonzero(lit)), misfit)
+    return NoiseSamples(brightness[whole], variance[whole], int(np.count_nonzero(lit)), misfit, usual_ratio)
 
 
 @kernel
-def _measure_patches(patches: Array, phasors: Array, phase: Array, design: Array, clipped: Array, out: Array) -> None:
+def _measure_patches(
+    patches: Array, phasors: Array, phase: Array, stretch: Array, design: Array, clipped: Array, out: Array
+) -> None:
     """For each patch: its mean; the mean square of `_bend` of the phase, alone and in units of the phasor's
     noise (-1 if there is no phasor); the same of the phasor; the fit's squared residual; and clipped pixels."""
     columns, turn = patches.shape[3], np.float32(2 * np.pi)
@@ -96,7 +107,7 @@ def _measure_patches(patches: Array, phasors: Array, phase: Array, design: Array
                 for k in range(3):
                     tap, cos, sin = taps[row] * taps[k], phasors[1, row, patch, i + k], phasors[2, row, patch, i + k]
                     bend, bend_cos = bend + tap * phase[row, patch, i + k], bend_cos + tap * cos
-                    spread += tap * tap / (cos * cos + sin * sin + np.float32(1e-20))
+                    spread += (tap * stretch[row, patch, i + k]) ** 2 / (cos * cos + sin * sin + np.float32(1e-20))
             bend -= turn * np.rint(bend / turn)
             roughness, in_light, in_shadow = roughness + bend**2, in_light + bend**2 / spread, in_shadow + bend_cos**2
             has_phasor |= spread * (mean / columns) ** 2 < 1e9 and mean != 0  # more than rounding in the fit

@@ -15,8 +15,9 @@ from scanner.reconstruct.decode_kernel import decode_rows
 from scanner.reconstruct.exposures import fuse_exposures
 from scanner.reconstruct.gray_edges import read_gray_edges
 from scanner.reconstruct.plan import AxisPlan, plan_sequence
-from scanner.reconstruct.ripple import PATCH_SAMPLES, may_ripple, ripple_tables
+from scanner.reconstruct.ripple import may_ripple, ripple_tables
 from scanner.reconstruct.sampling import lit_step_px, sample_patches
+from scanner.reconstruct.smoothness import PATCH_SAMPLES
 from scanner.reconstruct.survey import Clipping, Survey, survey_capture
 
 POSITION, SIGMA, MEAN, AMPLITUDE, MAP_COUNT = range(5)  # the maps that decoding an axis fills
@@ -76,9 +77,6 @@ class Reading:
         self.survey: Survey = (
             _trial_survey(like.survey) if like else survey_capture(frames, sequence, self.finest_fit, camera_noise)
         )
-        # Fusing exposures has dealt with clipping already.
-        self._pass_survey = replace(self.survey, clipping=Clipping(np.inf)) if self._is_hdr else self.survey
-
         self._ripples: list[Array | None] = like._ripples if like else [None] * len(fits)
         if not like and any(map(may_ripple, fits)):
             for count in _RIPPLE_PATCH_COUNTS:
@@ -89,6 +87,9 @@ class Reading:
             overlap = 1.0 if lit is None else max(1.0, np.count_nonzero(usable) / (len(lit) * step**2 + 1))
             self._ripples = ripple_tables(fits, patches, usable, overlap)
         ripple_of = dict(zip(fits, self._ripples, strict=True))
+        if not like and self.finest_fit and (ripple := ripple_of[self.finest_fit]) is not None:
+            # Where fringes curve or slant, the first survey took their ripple for noise.
+            self.survey = survey_capture(frames, sequence, self.finest_fit, camera_noise, ripple)
         self._axes = [
             AxisDecoder(sequence, plan, self._pass_survey, [ripple_of[fit] for fit in plan.fits], remove_ripple)
             for plan in self.plans
@@ -106,6 +107,11 @@ class Reading:
     @property
     def _is_hdr(self) -> bool:
         return self.sequence.exposure_count > 1
+
+    @property
+    def _pass_survey(self) -> Survey:
+        """Fusing exposures has dealt with clipping already."""
+        return replace(self.survey, clipping=Clipping(np.inf)) if self._is_hdr else self.survey
 
     def workspace(self, rows: int) -> tuple[Array, Array, Array]:
         """What `decode` writes to: maps (axes, MAP_COUNT, rows, W), status (axes, rows, W) and scratch."""
@@ -145,7 +151,10 @@ class Reading:
             clipping = self.survey.clipping
             clipped = (patches[fit.frames].max(axis=0) >= clipping.level) & (clipping.crest_limit == 0)
             noise = np.where(clipped, np.float32(-1), self.survey.noise.variance(mean))
-        return patches, (noise > 0) & (cos * cos + sin * sin > 12**2 * fit.noise_gain * noise)
+        power = cos * cos + sin * sin
+        # The brightest count in any case, since ripple may have been taken for noise.
+        strong = (power > 12**2 * fit.noise_gain * noise) | (power > 0.03 * np.percentile(power[::3, :, ::3], 99))
+        return patches, (noise > 0) & strong
 
     def _fused(self, frames: Array, top: int, count: int) -> tuple[Array, Array]:
         both = self._buffers.empty((self.sequence.pattern_count + 1, count, frames.shape[2]), np.float32)

@@ -9,14 +9,14 @@ import numpy as np
 from scanner.arrays import Array
 from scanner.reconstruct.decode_kernel import RIPPLE_ENTRIES
 from scanner.reconstruct.fringe_fit import FringeFit
+from scanner.reconstruct.smoothness import Bends
 
-PATCH_SAMPLES = 25  # a side
-_REACHES = (2, 5, 12)
 _MOST_STEPS = 6  # more equal steps cancel the ripple themselves
 _TERMS, _UNEVEN_TERMS = 8, 24  # shifts that do not fill the circle leave every harmonic, not each N-th
 _FLATTEST_SLOPE = -0.65  # any flatter is the series ringing, and would shrink sigma
 _CONTRAST_BINS = 48
-_SIGNIFICANT_SIGMAS = 6.0
+_LEAST_BENDS = 300
+_SIGNIFICANT_SIGMAS = 4.0
 _WORTHWHILE_RAD = 0.002
 
 
@@ -39,6 +39,20 @@ def ripple_tables(fits: list[FringeFit], patches: Array, usable: Array, overlap:
         else:
             found[fit] = _estimate(fit, patches, usable, overlap)
     return [found.get(fit) for fit in fits]
+
+
+def without_ripple(phasors: Array, table: Array | None) -> tuple[Array, Array]:
+    """The phase in radians that the decoder makes of `phasors`, and the factor by which that stretches its noise."""
+    mean, cos, sin = phasors
+    phase_rad = np.arctan2(sin, cos)
+    if table is None:
+        return phase_rad, np.ones_like(phase_rad)
+    position = (phase_rad / np.float32(2 * np.pi) + 0.5) * RIPPLE_ENTRIES
+    entry = position.astype(np.int32).clip(0, RIPPLE_ENTRIES - 1)
+    start, slope, usual = np.moveaxis(table[entry], -1, 0)
+    strength = np.minimum(1, np.hypot(cos, sin) / np.maximum(usual * mean, 1e-20))
+    turns = start + slope * (position - np.floor(position)) / RIPPLE_ENTRIES
+    return phase_rad + np.float32(2 * np.pi) * strength * turns, 1 + strength * slope
 
 
 def _borrowed(table: Array | None, lender: FringeFit, fit: FringeFit) -> Array | None:
@@ -67,87 +81,48 @@ def _basis(fit: FringeFit, phase_rad: Array, terms: int) -> Array:
     return np.asarray(np.sin(orders.reshape(-1, *[1] * phase_rad.ndim) * centred))
 
 
-def _triples(image: Array) -> Array:
-    """(2, 3, n): pixels with a neighbour at equal reach on either side, along the rows and down the columns;
-    and the same again one line over, which sees nearly the same phases through other noise."""
-    triples = []
-    for lines in (image, image.transpose(2, 1, 0)):
-        pairs = np.stack([lines[:-1:5], lines[1::5]])
-        for reach in _REACHES:
-            centres = np.arange(reach, lines.shape[2] - reach, 4)
-            triples.append(np.stack([pairs[..., centres + side].reshape(2, -1) for side in (-reach, 0, reach)], 1))
-    return np.concatenate(triples, axis=2)
-
-
 def _estimate(fit: FringeFit, patches: Array, usable: Array, overlap: float) -> Array | None:
     mean, cos, sin = fit.phasors(patches[fit.frames])
-    phases = _triples(np.where(usable, np.arctan2(sin, cos), np.float32(np.nan)))
-    whole = np.isfinite(phases.sum(axis=(0, 1)))
-    phases = phases[..., whole]
-    if phases.shape[2] < 500:
+    bends = Bends(cos, sin, usable, overlap)
+    if len(bends) < _LEAST_BENDS:
         return None
-    bend = phases[:, 0] - 2 * phases[:, 1] + phases[:, 2]
-    bend -= np.float32(2 * np.pi) * np.rint(bend / np.float32(2 * np.pi))
-
-    def bends(terms: int) -> Array:
-        basis = _basis(fit, phases, terms)
-        return np.asarray(basis[:, :, 0] - 2 * basis[:, :, 1] + basis[:, :, 2])
-
-    leading, errors = _robust_fit(bends(1 if fit.fills_the_circle else 4), bend, rounds=2)
-    if not np.any(np.abs(leading) > np.maximum(_SIGNIFICANT_SIGMAS * np.sqrt(overlap) * errors, _WORTHWHILE_RAD)):
+    leading = bends.smoothest(_basis(fit, bends.phase_rad, 1 if fit.fills_the_circle else 4), rounds=2)
+    if not np.any(np.abs(leading.factors) > np.maximum(_SIGNIFICANT_SIGMAS * leading.errors, _WORTHWHILE_RAD)):
         return None
     # Each term is smaller than the one before by a factor that grows with the first.
-    decay = min(0.9, 3 * fit.block.steps * float(np.abs(leading).max()))
-    terms = int(np.clip(np.log(0.01) / np.log(decay), 1, _TERMS)) if fit.fills_the_circle else _UNEVEN_TERMS
-    table = _table(fit, _robust_fit(bends(terms), bend, rounds=5)[0])
-    if table[:, 1].min() < -2:  # running backwards this fast, it has fitted the scene and not a response
+    decay = min(0.9, 3 * fit.block.steps * float(np.abs(leading.factors).max()))
+    count = int(np.clip(np.log(0.01) / np.log(decay), 1, _TERMS)) if fit.fills_the_circle else _UNEVEN_TERMS
+    terms = _basis(fit, bends.phase_rad, count)
+    best, fades_under = bends.smoothest(terms, rounds=5), np.zeros(RIPPLE_ENTRIES)
+
+    # Translucent or defocused surfaces lose ripple as they lose contrast; those in ambient light do not.
+    contrast = np.hypot(cos, sin) / np.maximum(mean, 1e-6)
+    entry = ((np.arctan2(sin, cos) / (2 * np.pi) + 0.5) * RIPPLE_ENTRIES).astype(np.int64) % RIPPLE_ENTRIES
+    usual = _usual_contrast(entry[usable][::3], contrast[usable][::3])
+    if usual is not None and np.mean((strength := contrast / usual[entry])[usable] < 0.9) > 0.02:
+        faded = bends.smoothest(terms * bends.sampled(np.minimum(1, strength, dtype=np.float32)), rounds=5)
+        if faded.roughness_rad < 0.97 * best.roughness_rad:
+            best, fades_under = faded, usual
+
+    table = _table(fit, best.trusted_factors, fades_under)
+    if np.mean(table[entry[usable], 1] < -2) > 0.01:  # running backwards so fast, it has fitted no response
         return None
     table[:, 1] = np.maximum(table[:, 1], _FLATTEST_SLOPE)
-    contrast = _triples(np.hypot(cos, sin) / np.maximum(mean, 1e-6))[0][:, whole]
-    _fade_with_contrast_if_smoother(table, phases[0], contrast, bend[0])
     return table
 
 
-def _fade_with_contrast_if_smoother(table: Array, phases: Array, contrast: Array, bend: Array) -> None:
-    """Translucent or defocused surfaces lose ripple as they lose contrast; those in ambient light do not."""
-    entry = ((phases / (2 * np.pi) + 0.5) * RIPPLE_ENTRIES).astype(np.int64) % RIPPLE_ENTRIES
-    bins = entry[1] * _CONTRAST_BINS // RIPPLE_ENTRIES
+def _usual_contrast(entry: Array, contrast: Array) -> Array | None:
+    """The median at each entry of the table, if every phase was sampled."""
+    bins = entry * _CONTRAST_BINS // RIPPLE_ENTRIES
     counts = np.bincount(bins, minlength=_CONTRAST_BINS)
     if counts.min() < 10 or contrast.min() <= 0:
-        return
-    medians = contrast[1][np.lexsort((contrast[1], bins))][counts.cumsum() - (counts + 1) // 2]
+        return None
+    medians = contrast[np.lexsort((contrast, bins))][counts.cumsum() - (counts + 1) // 2]
     centres = (np.arange(_CONTRAST_BINS) + 0.5) * RIPPLE_ENTRIES / _CONTRAST_BINS
-    usual = np.interp(np.arange(RIPPLE_ENTRIES), centres, medians, period=RIPPLE_ENTRIES)
-    correction_rad = 2 * np.pi * table[entry, 0]
-    in_full, faded = (
-        np.abs(bend + shift[0] - 2 * shift[1] + shift[2]).clip(max=1).mean()
-        for shift in (correction_rad, correction_rad * np.minimum(1, contrast / usual[entry]))
-    )
-    if faded < 0.97 * in_full:
-        table[:, 2] = usual
+    return np.asarray(np.interp(np.arange(RIPPLE_ENTRIES), centres, medians, period=RIPPLE_ENTRIES))
 
 
-def _robust_fit(design: Array, bend: Array, rounds: int) -> tuple[Array, Array]:
-    """The series that cancels `bend` (2, n), and its standard errors. Edges and curves get little weight.
-
-    `design` (terms, 2, n) is made from the same noisy phases as `bend`, so least squares would find too little
-    ripple. Each line's equations are weighted by the other line's design instead (instrumental variables).
-    """
-    other, design, bend = design[:, ::-1].reshape(len(design), -1), design.reshape(len(design), -1), bend.ravel()
-    residual = bend
-    for _ in range(rounds):
-        scale = np.percentile(np.abs(residual[::8]), 75) + 1e-6
-        weighted = other / (1 + (residual / np.float32(4 * scale)) ** 2)
-        normal = np.einsum("in,jn->ij", weighted, design).astype(np.float64)
-        inverse = np.linalg.pinv(normal + 1e-6 * (np.trace(normal) + 1) * np.eye(len(normal)))
-        series = -inverse @ np.einsum("in,n->i", weighted, bend)
-        residual = bend + np.einsum("i,in->n", series.astype(np.float32), design)
-    # Triples overlap, so they hold about a quarter of the evidence that their number suggests.
-    spread = np.einsum("in,jn->ij", weighted, weighted)
-    return series, 2 * scale * np.sqrt(np.abs(np.diag(inverse @ spread @ inverse.T)))
-
-
-def _table(fit: FringeFit, series: Array) -> Array:
+def _table(fit: FringeFit, series: Array, fades_under: Array) -> Array:
     measured_rad = np.linspace(-np.pi, np.pi, RIPPLE_ENTRIES + 1)
     turns = series @ _basis(fit, measured_rad, len(series)) / (2 * np.pi)
-    return np.stack([turns[:-1], np.diff(turns) * RIPPLE_ENTRIES, np.zeros(RIPPLE_ENTRIES)], 1).astype(np.float32)
+    return np.stack([turns[:-1], np.diff(turns) * RIPPLE_ENTRIES, fades_under], 1).astype(np.float32)

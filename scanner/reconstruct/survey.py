@@ -8,13 +8,22 @@ from scanner.arrays import Array
 from scanner.geometry.rig import CameraNoise
 from scanner.patterns.sequence import GrayBlock, PlainBlock, Sequence
 from scanner.reconstruct.fringe_fit import FringeFit
-from scanner.reconstruct.noise import NoiseModel, fit_noise_model, fringe_noise, stripe_noise
+from scanner.reconstruct.noise import (
+    AGREEING_RATIO,
+    NoiseModel,
+    NoiseSamples,
+    fit_noise_model,
+    fringe_noise,
+    stripe_noise,
+)
 from scanner.reconstruct.sampling import lit_places, sample_patches
 
 _PATCH_COUNTS = (160, 1024)  # the second, where little of the image is lit
 _ENOUGH_LIT_PATCHES = 36
 _PATCH_ROWS, _PATCH_COLUMNS = 3, 24
 _STRIDE = 2  # demosaicing and compression tie direct neighbours together, which hides noise
+_WIDE_STRIDE = 7  # JPEG and denoising tie whole blocks together
+_MOST_HIDDEN = 30.0  # in variance
 
 
 @dataclass(frozen=True)
@@ -35,34 +44,44 @@ class Survey:
     lit_places: Array | None  # where to sample, if little of the image is lit
 
 
-def survey_capture(frames: Array, sequence: Sequence, fit: FringeFit | None, known: CameraNoise | None) -> Survey:
-    """`fit` is the finest phase block, if there is one. `known` replaces the estimate of the noise."""
+def survey_capture(
+    frames: Array, sequence: Sequence, fit: FringeFit | None, known: CameraNoise | None, ripple: Array | None = None
+) -> Survey:
+    """`fit` is the finest phase block, if there is one, and `ripple` its table. `known` replaces the estimate of
+    the noise."""
+
+    def measured(patches: Array, clipping: Clipping) -> tuple[NoiseSamples, Clipping, Array]:
+        if fit is None:
+            return stripe_noise(patches, clipping.level), clipping, patches.max(axis=0) / 2
+        phasors, clipped = fit.phasors(patches), patches.max(axis=0) >= clipping.level
+        clipping = _excuse_touching(clipping, patches, phasors, clipped)
+        return fringe_noise(patches, phasors, fit, clipped & (clipping.crest_limit == 0), ripple), clipping, phasors[0]
+
     for count in _PATCH_COUNTS:
         lit = None if count == _PATCH_COUNTS[0] else lit_places(frames[fit.frames] if fit else frames)
-        patches = _sample_passes(frames, sequence, fit, count, lit)
-        step, clipping = _levels(patches, frames.dtype)
-        if fit:
-            phasors = fit.phasors(patches)
-            clipped = patches.max(axis=0) >= clipping.level
-            clipping = _excuse_touching(clipping, patches, phasors, clipped)
-            samples = fringe_noise(patches, phasors, fit, clipped & (clipping.crest_limit == 0))
-            picture = phasors[0]
-        else:
-            samples = stripe_noise(patches, clipping.level)
-            picture = patches.max(axis=0) / 2
+        patches = _sample_passes(frames, sequence, fit, count, _STRIDE, lit)
+        step, top = _levels(patches, frames.dtype)
+        samples, clipping, picture = measured(patches, top)
         if samples.lit_count >= _ENOUGH_LIT_PATCHES:
             break
+    if AGREEING_RATIO < samples.bounds_ratio < _MOST_HIDDEN:
+        # Either the residual holds harmonics, or something has smoothed the noise. Only the latter fades with reach.
+        wide = measured(_sample_passes(frames, sequence, fit, count, _WIDE_STRIDE, lit), top)[0]
+        if wide.lit_count >= _ENOUGH_LIT_PATCHES and 0.7 < wide.bounds_ratio < AGREEING_RATIO:
+            samples = wide
     rounding = step**2 / 12
     noise = NoiseModel(known.dark_variance, known.gain, rounding) if known else fit_noise_model(samples, rounding)
     brightest = np.sort(picture[0].max(axis=1))
     return Survey(clipping, noise, max(float(brightest[-1 - len(brightest) // 200]), step), samples.misfit, lit)
 
 
-def _sample_passes(frames: Array, sequence: Sequence, fit: FringeFit | None, count: int, lit: Array | None) -> Array:
+def _sample_passes(
+    frames: Array, sequence: Sequence, fit: FringeFit | None, count: int, stride: int, lit: Array | None
+) -> Array:
     """The frames that show the noise, with each exposure's patches after the last one's."""
     passes = frames.reshape(sequence.exposure_count, -1, *frames.shape[1:])
     chosen = fit.frames if fit else slice(None)
-    parts = [sample_patches(one[chosen], count, _PATCH_ROWS, _PATCH_COLUMNS, _STRIDE, lit) for one in passes]
+    parts = [sample_patches(one[chosen], count, _PATCH_ROWS, _PATCH_COLUMNS, stride, lit) for one in passes]
     patches = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2)
     return patches if fit else patches[_flat_frames(sequence)]
 

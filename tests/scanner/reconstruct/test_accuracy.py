@@ -1,13 +1,14 @@
+import cv2
 import numpy as np
 import pytest
 
-from scanner import Filters
+from scanner import Filters, Reconstructor
 from scanner.patterns.presets import PRESETS, preset_sequence
 from scanner.patterns.sequence import GrayBlock, PhaseBlock
 from scanner.simulation.scene import Body, Scene
 from scanner.simulation.scenes import placed, wall_scene
 from scanner.simulation.shapes import Sphere
-from scanner.simulation.virtual_rig import Optics
+from scanner.simulation.virtual_rig import Optics, VirtualRig
 from tests.support import trials
 from tests.support.trials import FULL_HD, STANDARD, full_hd, rms, scan
 
@@ -69,9 +70,7 @@ def test_three_steps_at_an_unknown_gamma():
 def test_ripple_goes_from_other_sequences(blocks):
     _, linear, _ = scan(full_hd(*blocks), wall_scene())
     cloud, error, truth = scan(full_hd(*blocks), wall_scene(), Optics(gamma=2.2))
-    # Shifts that do not fill the circle let gamma into the mean too, which is the Gray threshold.
-    coverage = 0.8 if blocks[0].shift_deg == 90 else 0.98
-    assert cloud.valid[truth.lit].mean() > coverage
+    assert cloud.valid[truth.lit].mean() > 0.98
     assert rms(error) < 1.6 * rms(linear)
 
 
@@ -115,3 +114,16 @@ def test_flying_pixels_go_and_edges_stay():
 )
 def test_sigma_is_true_on_bright_and_dark(sequence, optics):
     np.testing.assert_allclose(list(trials.sigma_truth(sequence, optics).values()), 1.025, atol=0.225)
+
+
+def test_sigma_allows_for_the_noise_that_jpeg_hides():
+    virtual = VirtualRig(trials.full_hd_rig(), trials.SPHERES, Optics(full_well_e=30_000))
+    packed = [
+        cv2.imencode(".jpg", frame, [cv2.IMWRITE_JPEG_QUALITY, 90])[1] for frame in virtual.capture(STANDARD).frames
+    ]
+    cloud = Reconstructor(STANDARD, virtual.rig)(
+        np.stack([cv2.imdecode(data, cv2.IMREAD_GRAYSCALE) for data in packed])
+    )
+    assert (
+        0.8 < rms(((cloud.xyz - virtual.truth.xyz)[..., 2] / cloud.sigma)[virtual.truth.matte > trials.WELL_LIT]) < 1.25
+    )
