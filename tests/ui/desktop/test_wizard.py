@@ -6,6 +6,9 @@ from dataclasses import replace
 from datetime import date
 
 from scanner.acquisition.setup import Setup
+from scanner.devices.dmd import find_dmd
+from scanner.files.rigs import save_rig
+from scanner.simulation.rigs import virtual_geometry
 from scanner.simulation.scenes import wall_scene
 from tests.support.desktop import Gate, wait_for
 from tests.support.hardware import assert_true_shape
@@ -70,6 +73,9 @@ def test_the_whole_wizard_and_then_a_true_scan(start, tmp_path):
     operator.click(wizard.verify.verify)
     assert wizard.verify.grade.text() == "Passed"
     operator.click(wizard.next)
+    for name in ("rig_2.json", "rig.json"):  # one that is not to be used leaves the project's rig alone
+        operator.click(wizard.save.use)
+        assert wizard.save.path.name == name
     operator.click(wizard.next)
 
     ages = ("today", "yesterday")[: 1 + (date.today() != began)]
@@ -88,6 +94,16 @@ def test_the_whole_wizard_and_then_a_true_scan(start, tmp_path):
 
     wizard = open_wizard(operator)
     assert wizard.page is wizard.board and str(wizard.run.board) == "chess:13x10:14.05" and not wizard.run.poses
+
+
+def test_the_simulators_rig_is_not_offered_the_name_of_a_real_one(tmp_path):
+    from ui.desktop.wizard.save_page import usual_path
+
+    assert usual_path(tmp_path, in_use=False, simulated=True).name == "rig.json"
+    save_rig(tmp_path / "rig.json", virtual_geometry(find_dmd("DLP6500"), (64, 48)))
+    (tmp_path / "rig_2.json").touch()
+    assert usual_path(tmp_path, in_use=True, simulated=False).name == "rig.json"
+    assert usual_path(tmp_path, in_use=True, simulated=True).name == "rig_3.json"
 
 
 def test_an_unusable_pose_is_explained_and_closing_puts_the_scene_back(start):

@@ -61,6 +61,10 @@ class Run(QObject):
         return not any(Path(source.folder).is_absolute() for source in self.record.sources)
 
     @property
+    def rig_simulated(self) -> bool:
+        return self.simulated and self.all_taken_here
+
+    @property
     def fits_the_scanner(self) -> bool:
         """Whether the solved rig has the connected devices' sizes."""
         camera = self._connection.camera
@@ -268,7 +272,7 @@ class Run(QObject):
 
     def save(self, path: Path, use: bool) -> None:
         assert self.solution
-        result, simulated = self.solution.calibration, self.simulated and self.all_taken_here
+        result, simulated = self.solution.calibration, self.rig_simulated
 
         def done(_: None) -> None:
             self._note(finished=True)

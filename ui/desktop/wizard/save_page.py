@@ -1,12 +1,30 @@
 """Step 7: save the rig, and use it."""
 
+import os
+from itertools import count
+from pathlib import Path
+
 from PySide6.QtCore import Qt
 
+from scanner.errors import InputError
+from scanner.files.rigs import RIG_NAME, load_rig
 from ui.desktop import dialogs
 from ui.desktop.state.session import Session
 from ui.desktop.widgets import STRETCH, Line, button, check, column, form, holding, label, row, set_role
 from ui.desktop.wizard.page import Page
 from ui.desktop.wizard.run import Run
+
+
+def usual_path(project: Path, in_use: bool, simulated: bool) -> Path:
+    """A set-up may name the project's rig, so only a rig that is to be used in its place replaces it."""
+    path = project / RIG_NAME
+    try:
+        same_kind = bool(load_rig(path).calibration.get("simulated")) == simulated
+    except InputError:
+        same_kind = True
+    if not os.path.lexists(path) or (in_use and same_kind):
+        return path
+    return next(free for number in count(2) if not os.path.lexists(free := path.with_stem(f"rig_{number}")))
 
 
 class SavePage(Page):
@@ -15,13 +33,14 @@ class SavePage(Page):
 
     def __init__(self, run: Run, session: Session) -> None:
         super().__init__(run, session)
-        self.path = session.project.folder / "rig.json"
+        self._chosen_path: Path | None = None
         self._figures = {
             name: label(wrap=True) for name in ("Quality", "Verified", "Camera", "Projector", "Baseline", "Board")
         }
         self._path = Line(elide=Qt.TextElideMode.ElideLeft)
         self.change = button("Change…", self._choose_path)
         self.use = check("Use it for new scans")
+        self.use.toggled.connect(self._show_path)
         self._why_not = label(role="muted", wrap=True)
         figures = form(*self._figures.items())
         figures.setVerticalSpacing(10)
@@ -32,6 +51,12 @@ class SavePage(Page):
     @property
     def next_text(self) -> str:
         return "Save and use" if self.use.isChecked() else "Save"
+
+    @property
+    def path(self) -> Path:
+        return self._chosen_path or usual_path(
+            self.session.project.folder, self.use.isChecked(), self.run.rig_simulated
+        )
 
     def enter(self) -> None:
         run = self.run
@@ -55,6 +80,9 @@ class SavePage(Page):
         doubtful = (run.simulated and not run.all_taken_here) or (run.check is not None and not passed)
         self.use.setChecked(run.fits_the_scanner and not doubtful)
         self._why_not.setText("" if run.fits_the_scanner else "The scanner that took these poses is not connected.")
+        self._show_path()
+
+    def _show_path(self) -> None:
         self._path.setText(str(self.path))
 
     def finish(self) -> None:
@@ -62,5 +90,5 @@ class SavePage(Page):
 
     def _choose_path(self) -> None:
         path = dialogs.file_to_save(self, "Save the rig", self.path, {".json": "Rigs"})
-        self.path = path or self.path
-        self._path.setText(str(self.path))
+        self._chosen_path = path or self._chosen_path
+        self._show_path()
