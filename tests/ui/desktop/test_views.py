@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 from PySide6.QtCore import QEvent, QPoint, QPointF, Qt
-from PySide6.QtGui import QMouseEvent, QWheelEvent
+from PySide6.QtGui import QMouseEvent, QResizeEvent, QWheelEvent
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QAbstractButton, QApplication
 
@@ -60,6 +60,11 @@ def test_turning_moving_and_zooming_draw_a_subset(start, monkeypatch):
     assert (operator.where(BALL_FRONT) - home).x() > (operator.where((100, -58, 657)) - wall_home).x() + 30
     QTest.mouseRelease(stage, LEFT, pos=QPoint(400, 300))
     wait_for(lambda: renderer.drawn_count == len(operator.document.points))
+
+    size = renderer.size()
+    QApplication.sendEvent(renderer, QResizeEvent(size, size))
+    renderer.grabFramebuffer()
+    assert renderer.drawn_count <= 10_000
 
     operator.menu("view_Camera")
     assert operator.where(BALL_FRONT) == home

@@ -6,7 +6,7 @@ import numpy as np
 from OpenGL import GL
 from pyqtgraph.opengl import GLViewWidget
 from PySide6.QtCore import QTimer, Signal
-from PySide6.QtGui import QColor, QMatrix4x4, QShowEvent, QVector3D
+from PySide6.QtGui import QColor, QMatrix4x4, QResizeEvent, QShowEvent, QVector3D
 from PySide6.QtOpenGL import QOpenGLShader, QOpenGLShaderProgram
 
 from scanner.arrays import Array
@@ -68,6 +68,11 @@ class GlRenderer(GLViewWidget):  # type: ignore[misc]
     def look(self, orbit: Orbit, dragging: bool) -> None:
         self._orbit, self._dragging = orbit, dragging
         self.update()
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        """Qt draws at once, and each notice that comes or goes resizes the view. The stage asks for the rest."""
+        self._dragging = True
+        super().resizeEvent(event)
 
     def showEvent(self, event: QShowEvent) -> None:
         QTimer.singleShot(_STARTS_WITHIN_MS, self, self._require_a_picture)
