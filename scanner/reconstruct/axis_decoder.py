@@ -1,5 +1,6 @@
 """Lays one axis's plan out as the tables that the decoding kernel reads."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from scanner.reconstruct import decode_kernel as k
 from scanner.reconstruct.plan import AxisPlan, Level
 from scanner.reconstruct.survey import Survey
 
+_DIM_SHARE = 0.2
 _FIT = np.dtype(
     [("first", "i8"), ("steps", "i8"), ("period", "f4"), ("noise_gain", "f4"), ("has_ripple", "?")],
     align=True,
@@ -25,6 +27,8 @@ _LEVEL = np.dtype(
         ("period", "f4"),
         ("origin_turns", "f4"),  # GRAY: the centre of cell 0
         ("limit_turns", "f4"),
+        ("noisiest_fit", "i8"),  # the one that adds most noise to the count of these periods
+        ("safe_variance", "f4"),  # of that fit, in px^2, over which neighbours are pooled; or 0
         ("slack", "f4"),  # GRAY: the factor by which the fringes' mean and amplitude may be off
     ],
     align=True,
@@ -77,7 +81,11 @@ class AxisDecoder:
             if ripple is not None:
                 tables[index] = ripple
         grouped = np.ascontiguousarray(weights.reshape(len(fits), 3, groups, k.GROUP).transpose(0, 2, 1, 3))
-        levels = np.array([(*_level_record(plan, level), 2 if uneven else 1) for level in plan.chain], dtype=_LEVEL)
+        records = [
+            (*_level_record(plan, level), *_pooling(before, level, fits), 2 if uneven else 1)
+            for before, level in itertools.pairwise((plan.chain[0], *plan.chain))
+        ]
+        levels = np.array(records, dtype=_LEVEL)
         beats = np.array([level.beat or (0,) * len(fits) for level in plan.chain], dtype=np.float32)
         self.tables = (fits, grouped, tables, levels, beats, _settings(sequence, plan, survey))
 
@@ -100,6 +108,20 @@ def _level_record(plan: AxisPlan, level: Level) -> tuple[float, ...]:
     return (k.GRAY, level.first, code.bits, code.frames_per_bit, carrier, wrap_bit, period, origin, limit)
 
 
+def _pooling(coarse: Level, fine: Level, fits: Array) -> tuple[int, float]:
+    if not fine.lone_snr:
+        return 0, 0.0
+    noisiest = int(np.argmax(np.abs(coarse.period_px * np.array(coarse.beat) - fine.period_px * np.array(fine.beat))))
+    return noisiest, fits[noisiest]["noise_gain"] / fine.lone_snr**2
+
+
+def _least_snr(plan: AxisPlan, survey: Survey) -> float:
+    """Neighbours help in a dim capture, but not in a bright one's dim corners. The light there is largely
+    reflected, which misleads them all alike."""
+    noise = np.sqrt(survey.noise.variance(np.array(_DIM_SHARE * survey.bright_level)))
+    return min(max(plan.min_snr, _DIM_SHARE * survey.bright_amplitude / float(noise)), plan.lone_snr)
+
+
 def _settings(sequence: Sequence, plan: AxisPlan, survey: Survey) -> Array:
     top, last = plan.chain[0], plan.chain[-1]
     # Noise can carry the longest period past the image's edge. If the finest fits it evenly, that is undone.
@@ -114,7 +136,7 @@ def _settings(sequence: Sequence, plan: AxisPlan, survey: Survey) -> Array:
         plan.extent_px,
         last.gray.cell / 2 if last.gray else 0.1,
         repeat_px,
-        plan.min_snr,
+        _least_snr(plan, survey),
         noise.dark_variance,
         noise.gain,
         noise.least_variance,

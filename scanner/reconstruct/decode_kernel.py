@@ -18,6 +18,9 @@ f32, i32, u8 = np.float32, np.int32, np.uint8
 GROUP = 8  # frames read in one sweep
 _VECTOR_BYTES = 64
 RIPPLE_ENTRIES = 1024
+POOL_REACH = 4
+POOL_WORTH = 0.7  # of a pooled pixel, since neighbours share some of their noise
+_POOL_STEP_TURNS, _POOL_APART_TURNS = f32(0.4), f32(1.3)
 BEAT, GRAY, EDGES = range(3)
 # Scratch rows. Each fit has four more: its cos, sin, turns and variance.
 _MEAN, _AMPLITUDE, _PEAK, _UPPER, _TURNS, _DOUBT, _WEIGHT_A, _WEIGHT_B, _CODE, SHARED_ROWS = range(10)
@@ -315,6 +318,52 @@ def _unwrap(turns: Array, period: np.float32, limit: np.float32, position: Array
 
 
 @kernel
+def _any_weak(variance: Array, status: Array, safe_variance: np.float32) -> bool:
+    found = False
+    for i in range(len(status)):
+        found |= (variance[i] > safe_variance) & (status[i] == 0)
+    return found
+
+
+@kernel
+def _add_neighbours(
+    own: tuple[Array, ...], beside: tuple[Array, ...], frequency: np.float32, pull: Array, count: Array
+) -> None:
+    """Each tuple is the coarse position, the fine turns, the variance and the status."""
+    for i in range(len(pull)):
+        step = beside[1][i] - own[1][i]
+        step -= np.rint(step)
+        apart = (beside[0][i] - own[0][i]) * frequency - step
+        weight = own[2][i] / beside[2][i] if own[2][i] < beside[2][i] else f32(1)
+        same_surface = (beside[3][i] == 0) & (abs(step) < _POOL_STEP_TURNS) & (abs(apart) < _POOL_APART_TURNS)
+        pull[i] += weight * apart if same_surface else f32(0)
+        count[i] += weight if same_surface else f32(0)
+
+
+@kernel
+def _pool_weak(turns: Array, variance: Array, level: Array, scratch: Array, position: Array, status: Array) -> None:
+    """Where a pixel is too noisy to count the next level's periods alone, its neighbours along the row help.
+
+    Only the count is shared: the coordinate that comes of it is the pixel's own.
+    """
+    period, safe_variance, width = level[0].period, level[0].safe_variance, len(position)
+    pull, count = scratch[_WEIGHT_A], scratch[_WEIGHT_B]
+    for i in range(width):
+        pull[i], count[i] = 0, 1
+    for offset in range(-POOL_REACH, POOL_REACH + 1):
+        a, b = max(0, -offset), width - max(0, offset)
+        if offset and a < b:
+            c, d = a + offset, b + offset
+            own = (position[a:b], turns[a:b], variance[a:b], status[a:b])
+            beside = (position[c:d], turns[c:d], variance[c:d], status[c:d])
+            _add_neighbours(own, beside, f32(1) / period, pull[a:b], count[a:b])
+    for i in range(width):
+        weak = (variance[i] > safe_variance) & (status[i] == 0)
+        position[i] += period * pull[i] / count[i] if weak else f32(0)
+        status[i] = _SHADOWED if weak & (variance[i] > safe_variance * count[i] * f32(POOL_WORTH)) else status[i]
+
+
+@kernel
 def _fuse(turns: Array, variance: Array, period: np.float32, position: Array, fused: Array, status: Array) -> None:
     """Average in one more period, by inverse variance."""
     frequency = f32(1) / period
@@ -411,6 +460,9 @@ def decode_rows(
                 for part in range(len(fits)):
                     _scale_into(scratch[SHARED_ROWS + ROWS_A_FIT * part + 2], beats[index, part], part == 0, turns)
             if index:
+                coarse_variance = scratch[SHARED_ROWS + ROWS_A_FIT * level.noisiest_fit + 3]
+                if level.safe_variance and _any_weak(coarse_variance, status, level.safe_variance):
+                    _pool_weak(turns, coarse_variance, levels[index:], scratch, position, status)
                 _unwrap(turns, level.period, level.limit_turns, position, status)
             else:
                 _start_unwrapping(turns, level.period, (settings[0].extent - f32(1)) * f32(0.5), position)

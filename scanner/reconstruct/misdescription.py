@@ -25,7 +25,7 @@ def find_misdescription(reading: Reading) -> tuple[str | None, float]:
     swing = np.ptp(patches, axis=0).astype(np.float32)
     noise = np.sqrt(reading.survey.noise.variance(patches.mean(axis=0)))
     well_lit = swing > np.maximum(
-        0.25 * np.percentile(swing, 99), max(12, 2.5 * max(plan.min_snr for plan in reading.plans)) * noise
+        0.25 * np.percentile(swing, 99), max(12, 2.5 * max(plan.lone_snr for plan in reading.plans)) * noise
     )
     if np.count_nonzero(well_lit) < 500:
         return None, 0.0

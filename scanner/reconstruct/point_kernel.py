@@ -34,12 +34,18 @@ def _in_line(step: np.float32, next_step: np.float32, bend: np.float32, jump: np
 
 
 @kernel
+def _both_over(a: np.float32, b: np.float32, level: np.float32) -> bool:
+    return bool((a > level) & (b > level))
+
+
+@kernel
 def _supported(
     steps: tuple[np.float32, ...], dim_before: bool, dim_after: bool, bend: np.float32, jump: np.float32
 ) -> bool:
     """Whether a pixel is one of three in line, given the four steps between it and two neighbours each side.
 
-    Where a surface ends, a pixel much dimmer than its inner neighbour is mostly off that surface.
+    Where a surface ends, a pixel much dimmer than both its inner neighbours is mostly off that surface. One alone
+    may differ by its texture or its colour filter.
     """
     before = _in_line(steps[1], steps[0], bend, jump)
     after = _in_line(steps[2], steps[3], bend, jump)
@@ -53,7 +59,8 @@ def _judge_neighbours(
 ) -> None:
     """A pixel stays if it is supported both along its row and down its column."""
     up_2, up_1, down_1, down_2 = maps[0, row - 2], maps[0, row - 1], maps[0, row + 1], maps[0, row + 2]
-    sigma, bright_up, bright_down = maps[1, row], maps[3, row - 1], maps[3, row + 1]
+    sigma = maps[1, row]
+    above_2, above_1, below_1, below_2 = maps[3, row - 2], maps[3, row - 1], maps[3, row + 1], maps[3, row + 2]
     keep_all = not drop
     for i in range(len(status)):
         x, outshone = padded[i + 2], _OUTSHONE * bright[i + 2]
@@ -62,8 +69,12 @@ def _judge_neighbours(
         bend = _SHARPEST * pixel_px + f32(8) * sigma[i]
         jump = _STEEPEST * pixel_px + f32(6) * sigma[i]
         left, up = abs(along[1]) < jump, abs(down[1]) < jump
-        stays = _supported(along, bright[i + 1] > outshone, bright[i + 3] > outshone, bend, jump)
-        stays &= _supported(down, bright_up[i] > outshone, bright_down[i] > outshone, bend, jump)
+        dim_left, dim_right = (
+            _both_over(bright[i], bright[i + 1], outshone),
+            _both_over(bright[i + 3], bright[i + 4], outshone),
+        )
+        dim_up, dim_down = _both_over(above_2[i], above_1[i], outshone), _both_over(below_1[i], below_2[i], outshone)
+        stays = _supported(along, dim_left, dim_right, bend, jump) & _supported(down, dim_up, dim_down, bend, jump)
         status[i] = status[i] if stays | keep_all | (status[i] != 0) else _FLYING
         links[i] = (u8(JOINS_LEFT) if left else u8(0)) | (u8(JOINS_UP) if up else u8(0))
 
@@ -283,7 +294,7 @@ def make_points(
     width = status.shape[1]
     padded, row_sigma = scratch[_PADDED], scratch[_SIGMA][:width]
     bright = scratch[_BRIGHT]
-    bright[1] = bright[width + 2] = _NAN
+    bright[0] = bright[1] = bright[width + 2] = bright[width + 3] = _NAN
     padded[0] = padded[1] = padded[width + 2] = padded[width + 3] = _NAN
     for out in range(count):
         row, at = top + out, above + out

@@ -40,6 +40,7 @@ class Survey:
     clipping: Clipping
     noise: NoiseModel
     bright_level: float  # nearly the brightest mean picture, at the longest exposure
+    bright_amplitude: float  # likewise of the fringes or the stripes
     misfit: float  # the fringes' residual variance over their noise, at the 85th centile: 1.7 if clean
     lit_places: Array | None  # where to sample, if little of the image is lit
 
@@ -51,17 +52,19 @@ def survey_capture(
     the noise."""
 
     def measured(patches: Array, clipping: Clipping) -> tuple[NoiseSamples, Clipping, Array]:
+        """The last is the mean and the amplitude along each patch's first row."""
         if fit is None:
-            return stripe_noise(patches, clipping.level), clipping, patches.max(axis=0) / 2
+            return stripe_noise(patches, clipping.level), clipping, np.stack([patches.max(axis=0)[0] / 2] * 2)
         phasors, clipped = fit.phasors(patches), patches.max(axis=0) >= clipping.level
         clipping = _excuse_touching(clipping, patches, phasors, clipped)
-        return fringe_noise(patches, phasors, fit, clipped & (clipping.crest_limit == 0), ripple), clipping, phasors[0]
+        samples = fringe_noise(patches, phasors, fit, clipped & (clipping.crest_limit == 0), ripple)
+        return samples, clipping, np.stack([phasors[0, 0], np.hypot(phasors[1, 0], phasors[2, 0])])
 
     for count in _PATCH_COUNTS:
         lit = None if count == _PATCH_COUNTS[0] else lit_places(frames[fit.frames] if fit else frames)
         patches = _sample_passes(frames, sequence, fit, count, _STRIDE, lit)
         step, top = _levels(patches, frames.dtype)
-        samples, clipping, picture = measured(patches, top)
+        samples, clipping, first_rows = measured(patches, top)
         if samples.lit_count >= _ENOUGH_LIT_PATCHES:
             break
     if AGREEING_RATIO < samples.bounds_ratio < _MOST_HIDDEN:
@@ -71,8 +74,9 @@ def survey_capture(
             samples = wide
     rounding = step**2 / 12
     noise = NoiseModel(known.dark_variance, known.gain, rounding) if known else fit_noise_model(samples, rounding)
-    brightest = np.sort(picture[0].max(axis=1))
-    return Survey(clipping, noise, max(float(brightest[-1 - len(brightest) // 200]), step), samples.misfit, lit)
+    brightest = np.sort(first_rows.max(axis=2))
+    level, amplitude = brightest[:, -1 - brightest.shape[1] // 200].tolist()
+    return Survey(clipping, noise, max(level, step), amplitude, samples.misfit, lit)
 
 
 def _sample_passes(

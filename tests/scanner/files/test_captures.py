@@ -146,6 +146,7 @@ def test_raw_bayer_with_and_without_saying_so(tmp_path, pattern):
         error_mm = depth_error_mm(loaded)[4:-4, 4:-4]
         assert np.isfinite(error_mm).mean() > 0.97
         assert np.sqrt(np.nanmean(error_mm**2)) < 0.05
+    assert np.isfinite(depth_error_mm(unsaid)).sum() > 0.999 * np.isfinite(depth_error_mm(capture(12))).sum()
 
 
 def test_undeclared_bayer_under_red_light(tmp_path):

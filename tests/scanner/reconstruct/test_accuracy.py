@@ -2,7 +2,7 @@ import cv2
 import numpy as np
 import pytest
 
-from scanner import Filters, Reconstructor
+from scanner import Decoder, Filters, Reconstructor
 from scanner.patterns.presets import PRESETS, preset_sequence
 from scanner.patterns.sequence import GrayBlock, PhaseBlock
 from scanner.simulation.scene import Body, Scene
@@ -127,3 +127,20 @@ def test_sigma_allows_for_the_noise_that_jpeg_hides():
     assert (
         0.8 < rms(((cloud.xyz - virtual.truth.xyz)[..., 2] / cloud.sigma)[virtual.truth.matte > trials.WELL_LIT]) < 1.25
     )
+
+
+@pytest.mark.parametrize(
+    "blocks",
+    [
+        tuple(PhaseBlock(axis="x", period=1920 / fringes, steps=4) for fringes in (70, 64, 59)),
+        (PhaseBlock(axis="x", period=120, steps=3), PhaseBlock(axis="x", period=1920, steps=3)),
+    ],
+    ids=["heterodyne", "two periods"],
+)
+def test_neighbours_count_the_periods_of_a_dim_capture(blocks):
+    sequence, virtual = full_hd(*blocks), VirtualRig(trials.full_hd_rig(), trials.SPHERES, Optics(read_noise_e=30))
+    decoded = Decoder(sequence)(virtual.capture(sequence, exposure_ms=2.5).frames)
+    error_px = decoded.projector[..., 0] - virtual.truth.projector[..., 0]
+    assert (decoded.status == 0)[virtual.truth.matte > trials.WELL_LIT].mean() > 0.95
+    assert np.count_nonzero(np.abs(error_px) > blocks[0].period / 2) < 5e-5 * error_px.size
+    assert 0.9 < rms(error_px / decoded.sigma_px[..., 0]) < 1.1  # so nothing was smoothed
