@@ -1,11 +1,20 @@
 """The one way that functions are compiled: cached on disk, with the GIL released."""
 
+import hashlib
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@cache
+def _digest(folder: Path) -> str:
+    sources = (Path(__file__), *sorted(folder.rglob("*.py")))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources if path.is_file())).hexdigest()[:8]
 
 
 def _compile(function: Function, **options: Any) -> Function:
@@ -28,4 +37,6 @@ def kernel(function: Function) -> Function:
     another copy than those that load its caller from the cache. Of the fast-math licences only fused
     multiply-adds are given, since with the others each copy of a loop may round in its own way.
     """
+    # numba renews a cached function only when its own file changes, and would miss a change to a stage in another.
+    function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent)}"
     return _compile(function, fastmath={"contract"}, forceinline=True, _nrt=False, no_cfunc_wrapper=True)

@@ -7,8 +7,10 @@ import numpy as np
 
 from scanner.arrays import Array
 from scanner.patterns.sequence import Sequence, frames_of
-from scanner.reconstruct import decode_kernel as k
+from scanner.reconstruct.decode_kernel import BEAT, EDGES, GRAY
 from scanner.reconstruct.plan import AxisPlan, Level
+from scanner.reconstruct.stages.fringes import RIPPLE_ENTRIES
+from scanner.reconstruct.stages.rows import GROUP, ROWS_A_FIT, SHARED_ROWS
 from scanner.reconstruct.survey import Survey
 
 _DIM_SHARE = 0.2
@@ -68,11 +70,11 @@ class AxisDecoder:
         if not remove_ripple and any(ripple is not None for ripple in ripples):
             # Ripple grows with the period, so while it stays in, the finest period is best alone.
             plan, ripples = replace(plan, fused_count=1), [None] * len(ripples)
-        self.scratch_rows = k.SHARED_ROWS + k.ROWS_A_FIT * max(1, len(plan.fits))
-        groups = max((-(-fit.block.steps // k.GROUP) for fit in plan.fits), default=0)
+        self.scratch_rows = SHARED_ROWS + ROWS_A_FIT * max(1, len(plan.fits))
+        groups = max((-(-fit.block.steps // GROUP) for fit in plan.fits), default=0)
         fits = np.zeros(len(plan.fits), dtype=_FIT)
-        weights = np.zeros((len(fits), 3, groups * k.GROUP), dtype=np.float32)
-        tables = np.zeros((len(fits), k.RIPPLE_ENTRIES, 3), dtype=np.float32)
+        weights = np.zeros((len(fits), 3, groups * GROUP), dtype=np.float32)
+        tables = np.zeros((len(fits), RIPPLE_ENTRIES, 3), dtype=np.float32)
         for index, (fit, ripple) in enumerate(zip(plan.fits, ripples, strict=True)):
             block = fit.block
             gain_px2 = fit.noise_gain * (block.period / (2 * np.pi)) ** 2
@@ -80,7 +82,7 @@ class AxisDecoder:
             weights[index, :, : block.steps] = fit.weights
             if ripple is not None:
                 tables[index] = ripple
-        grouped = np.ascontiguousarray(weights.reshape(len(fits), 3, groups, k.GROUP).transpose(0, 2, 1, 3))
+        grouped = np.ascontiguousarray(weights.reshape(len(fits), 3, groups, GROUP).transpose(0, 2, 1, 3))
         records = [
             (*_level_record(plan, level), *_pooling(before, level, fits), 2 if uneven else 1)
             for before, level in itertools.pairwise((plan.chain[0], *plan.chain))
@@ -98,14 +100,14 @@ def _level_record(plan: AxisPlan, level: Level) -> tuple[float, ...]:
     code, period, limit = level.gray, level.period_px, level.limit_turns
     if code is None:
         alone = sum(map(abs, level.beat)) == 1
-        return (k.BEAT, level.beat.index(1) if alone else -1, 0, 0, -1, 0, period, 0, limit)
+        return (BEAT, level.beat.index(1) if alone else -1, 0, 0, -1, 0, period, 0, limit)
     if level.by_edges:
-        return (k.EDGES, edge_levels(plan).index(level), 0, 0, -1, 0, period, 0, limit)
+        return (EDGES, edge_levels(plan).index(level), 0, 0, -1, 0, period, 0, limit)
     carrier = next((i for i, fit in enumerate(plan.fits) if fit.block.period == code.carrier), -1)
     repeats = code.offset < 0 or code.offset + plan.extent_px > period
     origin = (code.cell / 2 - 0.5 - code.offset) / period
     wrap_bit = 1 << code.bits - 1 if repeats else 0
-    return (k.GRAY, level.first, code.bits, code.frames_per_bit, carrier, wrap_bit, period, origin, limit)
+    return (GRAY, level.first, code.bits, code.frames_per_bit, carrier, wrap_bit, period, origin, limit)
 
 
 def _pooling(coarse: Level, fine: Level, fits: Array) -> tuple[int, float]:

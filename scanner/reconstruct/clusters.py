@@ -5,7 +5,7 @@ import numpy as np
 from scanner.arrays import Array
 from scanner.cloud import Status
 from scanner.compiled import kernel
-from scanner.reconstruct.point_kernel import JOINS_LEFT, JOINS_UP, VALID
+from scanner.reconstruct.stages.neighbours import JOINS_LEFT, JOINS_UP, VALID
 
 _SMALL_SHARE = 1e-4  # of the image: 130 pixels at 1.3 MP
 _SMALLEST_KEPT = 16

@@ -13,8 +13,8 @@ import numpy as np
 
 from scanner.errors import InputError
 from scanner.patterns.sequence import Axis, GrayBlock, PhaseBlock, Sequence
-from scanner.reconstruct.decode_kernel import POOL_REACH, POOL_WORTH
 from scanner.reconstruct.fringe_fit import FringeFit
+from scanner.reconstruct.stages.unwrapping import POOL_REACH, POOL_WORTH
 
 _SAFE_SIGMAS = 3.7  # a step is trusted while half a period is this many standard deviations
 _GRAY_SNR = 4.5  # amplitude over noise at which a Gray bit is clear

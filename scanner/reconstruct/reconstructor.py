@@ -19,9 +19,11 @@ from scanner.reconstruct.diagnosis import diagnose
 from scanner.reconstruct.finishing import drop, finish
 from scanner.reconstruct.options import Filters
 from scanner.reconstruct.plan import plan_sequence
-from scanner.reconstruct.point_kernel import REACH, SCRATCH_ROWS, make_points
+from scanner.reconstruct.point_kernel import make_points
 from scanner.reconstruct.reading import AMPLITUDE, POSITION, Reading, checked_frames
 from scanner.reconstruct.rig_fit import MIRRORED, drop_off_their_lines, is_mirrored
+from scanner.reconstruct.stages.neighbours import REACH
+from scanner.reconstruct.stages.rays import SCRATCH_ROWS
 from scanner.reconstruct.triangulation import RayTable, check_rig_fits, geometry_record, leading_axis
 
 _BRIGHT_TEXTURE = 245  # what the brightest surfaces become

@@ -7,9 +7,9 @@ Fourier series that makes the corrected phase smoothest.
 import numpy as np
 
 from scanner.arrays import Array
-from scanner.reconstruct.decode_kernel import RIPPLE_ENTRIES
 from scanner.reconstruct.fringe_fit import FringeFit
 from scanner.reconstruct.smoothness import Bends
+from scanner.reconstruct.stages.fringes import RIPPLE_ENTRIES
 
 _MOST_STEPS = 6  # more equal steps cancel the ripple themselves
 _TERMS, _UNEVEN_TERMS = 8, 24  # shifts that do not fill the circle leave every harmonic, not each N-th
