@@ -4,16 +4,24 @@
 
 A timer ticks every 5 ms from the click on Scan until the scan is shown and saved. A stall is the time between two
 ticks, less what was spent painting. The first scan also loads the kernels. The idle window is measured beside them,
-to show what the machine itself adds. Target: no stall over 100 ms.
+to show what the machine itself adds. Target: no stall over 100 ms in a scan.
+
+Then the same is measured while Open3D loads, and while the scans are aligned, merged and compared with a model.
+Open3D holds the interpreter during each of its calls.
 """
 
 import sys
 import tempfile
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from scanner.acquisition.setup import Setup
+from scanner.assembly.engine import open3d
+from scanner.assembly.meshing import build_mesh
+from scanner.cloud import Cloud
+from scanner.files.meshes import save_mesh
 from ui.desktop.app import open_window, tune_interpreter
 
 # isort: split
@@ -57,6 +65,18 @@ def stalls_ms(painting: PaintClock, begin: Callable[[], object], over: Callable[
     return sorted(1000 * (ticks_s[number] - ticks_s[number - 1]) for number in range(1, len(ticks_s)))
 
 
+def load_open3d(_: object) -> None:
+    assert "open3d" not in sys.modules
+    with open3d():
+        pass
+
+
+def save_model(path: Path, cloud: Cloud) -> None:
+    """Of about 130,000 triangles, as a CAD model might have."""
+    coarse = {name: getattr(cloud, name)[::8, ::8] for name in ("xyz", "sigma", "texture", "status")}
+    save_mesh(path, build_mesh(replace(cloud, **coarse, projector=None, modulation=None).points()))
+
+
 def main() -> None:
     app = QApplication([])
     with tempfile.TemporaryDirectory() as scratch:
@@ -70,10 +90,10 @@ def main() -> None:
             began_s = time.perf_counter()
             stalls = stalls_ms(painting, begin, over)
             usual_ms, lasted_s = stalls[int(0.99 * len(stalls))], time.perf_counter() - began_s
-            print(f"{name:<12}{lasted_s:7.1f} s{usual_ms:9.0f} ms{stalls[-1]:9.0f} ms")
+            print(f"{name:<16}{lasted_s:7.1f} s{usual_ms:9.0f} ms{stalls[-1]:9.0f} ms")
             return stalls[-1]
 
-        print(f"{'':<12}{'lasted':>9}{'99 % under':>12}{'longest':>12}")
+        print(f"{'':<16}{'lasted':>9}{'99 % under':>12}{'longest':>12}")
         report("connecting", lambda: None, lambda: session.idle)
         until_s = time.perf_counter() + 2
         report("idle", lambda: None, lambda: time.perf_counter() > until_s)
@@ -90,6 +110,20 @@ def main() -> None:
             renderer.grabFramebuffer()
             print(f"a picture {name}: {renderer.drawn_count:,} points in {time.perf_counter() - began_s:.2f} s")
             renderer.look(stage.orbit, False)
+        QTest.mouseRelease(stage, Qt.MouseButton.LeftButton, pos=QPoint(330, 300))
+
+        desk, model = session.desk, Path(scratch, "model.stl")
+        assert desk.document and desk.document.cloud
+        save_model(model, desk.document.cloud)
+        folders = [entry.folder for entry in session.project.entries]
+        until_s = time.perf_counter() + 2
+        stalls_ms(painting, lambda: None, lambda: time.perf_counter() > until_s)  # lest drawing hide the next stall
+        report("loading Open3D", lambda: session.computing.start("Loading", load_open3d), lambda: session.idle)
+        report("Compare", lambda: desk.compare(model, 0.2, True), lambda: session.idle)
+        assert desk.document.comparison, session.notices.current
+        report("Align", lambda: session.assembly.align(folders), lambda: session.idle)
+        assert desk.document.alignment, session.notices.current
+        report("Merge", session.assembly.merge, lambda: session.idle)
         stalls_ms(painting, window.close, lambda: session.idle)
     sys.exit(longest_ms > TARGET_MS)
 
