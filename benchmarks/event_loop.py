@@ -72,7 +72,7 @@ def load_open3d(_: object) -> None:
 
 
 def save_model(path: Path, cloud: Cloud) -> None:
-    """Of about 130,000 triangles, as a CAD model might have."""
+    """Of about 136,000 triangles, as a CAD model might have."""
     coarse = {name: getattr(cloud, name)[::8, ::8] for name in ("xyz", "sigma", "texture", "status")}
     save_mesh(path, build_mesh(replace(cloud, **coarse, projector=None, modulation=None).points()))
 
