@@ -63,8 +63,19 @@ def _rough_fit(observations: Sequence[Observation], progress: Progress) -> Fit:
     for count in (1, 4):
         for device in DEVICES:
             fit = with_terms(fit, device, count)
-        fit = settle(fit, 2, progress)
+        fit = settle(_evened(fit), 2, progress)
     return fit
+
+
+def _evened(fit: Fit) -> Fit:
+    """No row weighs more than a usual corner.
+
+    A wrong focal length shows in the corners alone. Samples that outweigh them make the way to the right one a
+    narrow, curved valley, in which the solver stalls.
+    """
+    corners = [weights[: seen.pixels.size] for weights, seen in zip(fit.weights, fit.observations, strict=True)]
+    usual = np.median(np.concatenate(corners))
+    return fit.reweighted(fit.prior, [np.minimum(weights, usual) for weights in fit.weights])
 
 
 def _with_board_shape(fit: Fit, detailed_board: bool, progress: Progress) -> Fit:
