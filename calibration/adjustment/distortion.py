@@ -11,16 +11,30 @@ from scanner.geometry.lens import Lens
 from scanner.progress import Progress
 
 DEVICES = {"camera": CAMERA, "projector": PROJECTOR}
-_TERM_COUNTS = (0, 1, 2, 4, 5)  # of k1, k2, p1, p2, k3
+# How many of k1, k2, p1, p2 and k3, with the standard errors by which each must beat those tried before it.
+# Every lens has the first four. Leaving out one that the boards barely show spoils the rest of the picture.
+_TERM_COUNTS = {4: 0.0, 2: 2.0, 1: 2.0, 0: 2.0, 5: 1.0}
 _LEAST_REACH_FOR_K3 = 0.7  # nearer the middle, k1 and k2 can stand in for it
 _FIRST_TERM = LENS_NAMES.index("k1")
+
+# What lenses usually have. A long lens's k2 and k3 are large numbers, but move its corners by a small share.
+_USUAL_RADIAL, _USUAL_TANGENTIAL = 0.15, 2e-3
+_USUAL_CORNER_SHARES = np.array([3e-3, 1e-3])
+
+
+def lens_prior(lens: Lens) -> Array:
+    """The deviations of a lens's values. They matter only where the boards leave a term open."""
+    assert lens.width and lens.height
+    radius = np.hypot(max(lens.cx, lens.width - lens.cx) / lens.fx, max(lens.cy, lens.height - lens.cy) / lens.fy)
+    k2, k3 = np.hypot(_USUAL_RADIAL, _USUAL_CORNER_SHARES / radius ** np.array([4, 6]))
+    return np.array([*[np.inf] * (_FIRST_TERM + 1), k2, _USUAL_TANGENTIAL, _USUAL_TANGENTIAL, k3])
 
 
 def with_terms(fit: Fit, device: str, count: int) -> Fit:
     """The first `count` terms of one lens freed, and the rest held at zero."""
     held = np.arange(fit.model.shared_count)[DEVICES[device]][_FIRST_TERM + count :]
     shared, step = fit.prior.shared.copy(), np.zeros(fit.model.shared_count)
-    shared[DEVICES[device]] = np.inf
+    shared[DEVICES[device]] = lens_prior(getattr(fit.model.rig, device))
     shared[held], step[held] = 0, -lens_values(getattr(fit.model.rig, device))[_FIRST_TERM + count :]
     prior = replace(fit.prior, shared=shared)
     if not step.any():
@@ -40,11 +54,11 @@ def with_supported_terms(fit: Fit, progress: Progress) -> Fit:
     for device in reversed(DEVICES):
         best = None
         can_show_k3 = device == "projector" or _reach(fit) > _LEAST_REACH_FOR_K3
-        for count in _TERM_COUNTS if can_show_k3 else _TERM_COUNTS[:-1]:
+        for count, margin in list(_TERM_COUNTS.items())[: None if can_show_k3 else -1]:
             option = minimise(with_terms(fit, device, count), progress, most_steps=10)
             if not np.isfinite(option.cost) or folds(getattr(option.model.rig, device)):
                 continue
-            if best is None or _predicts_better(option, best, clearly=count == _TERM_COUNTS[-1]):
+            if best is None or _predicts_better(option, best, margin):
                 best = option
         fit = best or fit
     return fit
@@ -57,10 +71,10 @@ def _reach(fit: Fit) -> float:
     return float(np.linalg.norm(pixels - half_size, axis=1).max() / np.linalg.norm(half_size))
 
 
-def _predicts_better(fit: Fit, other: Fit, clearly: bool) -> bool:
-    """k3 must gain clearly, by a standard error over the poses: it runs wild where no board has been."""
+def _predicts_better(fit: Fit, other: Fit, margin: float) -> bool:
+    """By `margin` standard errors over the poses."""
     gains = _held_out_costs(other) - _held_out_costs(fit)
-    return bool(gains.mean() > clearly * gains.std(ddof=1) / np.sqrt(len(gains)))
+    return bool(gains.mean() > margin * gains.std(ddof=1) / np.sqrt(len(gains)))
 
 
 def _held_out_costs(fit: Fit) -> Array:

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from calibration.adjustment.model import FLEX, OWN_COUNT, SHAPE, Model, Pose
+from calibration.adjustment.model import CAMERA, FLEX, OWN_COUNT, PROJECTOR, SHAPE, Model, Pose, lens_values
 from scanner.arrays import Array
 
 
@@ -34,6 +34,7 @@ class Prior:
     def pull(self, model: Model) -> tuple[Array, Array]:
         """The precisions and the values of the free shared parameters."""
         values = np.zeros(model.shared_count)
+        values[CAMERA], values[PROJECTOR] = lens_values(model.rig.camera), lens_values(model.rig.projector)
         values[SHAPE] = model.shape.values
         return self.shared[self.free] ** -2.0, values[self.free]
 

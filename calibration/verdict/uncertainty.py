@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from calibration.adjustment.distortion import DEVICES
+from calibration.adjustment.distortion import DEVICES, lens_prior
 from calibration.adjustment.equations import solve
-from calibration.adjustment.model import LENS_NAMES, RIG_COUNT, stepped_rig
+from calibration.adjustment.model import RIG_COUNT, stepped_rig
 from calibration.adjustment.solver import Fit
 from calibration.verdict.measurement import triangulate
 from scanner.arrays import Array
@@ -66,10 +66,10 @@ def predict_uncertainty(fit: Fit) -> Uncertainty:
 
 
 def _with_usual_terms_free(fit: Fit) -> Fit:
-    """Every lens has some k1, k2, p1 and p2. That the poses could not show one does not make it zero."""
+    """That the poses could not show a term of a lens's distortion does not make it zero."""
     shared = fit.prior.shared.copy()
-    for columns in DEVICES.values():
-        shared[columns][: LENS_NAMES.index("k3")] = np.inf
+    for device, columns in DEVICES.items():
+        shared[columns] = lens_prior(getattr(fit.model.rig, device))
     return replace(fit, prior=replace(fit.prior, shared=shared))
 
 

@@ -10,9 +10,11 @@ from calibration.adjustment.model import OWN_COUNT, Model, Pose
 from calibration.adjustment.residuals import linearise
 from calibration.adjustment.shape import BoardShape
 from calibration.adjustment.solver import minimise
+from calibration.adjustment.start import first_camera
 from calibration.boards.virtual import virtual_poses
 from scanner.errors import Cancelled
 from scanner.geometry.lens import Lens
+from scanner.simulation.scenes import placed
 from tests.support.boards import RIG, bowed, computed, errors, knocked, rescanned, scan_errors
 
 BOARD = Board("chess", 9, 6, 20.0)
@@ -104,6 +106,28 @@ def test_other_rigs(rig):
     assert abs(scale_percent) < 0.02 and shape_mm < 0.03
     assert found.projector.cy == pytest.approx(rig.projector.cy, abs=3)
     assert not folds(found.camera) and not folds(found.projector)
+
+
+def test_gentle_tilts_lead_from_a_wrong_first_focal_length_to_the_right_one():
+    turns = np.linspace(0.3, 2 * np.pi, 6, endpoint=False)
+    poses = [
+        placed(30 * np.cos(2 * turn), 25 * np.sin(3 * turn), 570 + 10 * turn, (7 * np.cos(turn), 7 * np.sin(turn), 5))
+        for turn in turns
+    ]
+    rig = replace(RIG, camera=replace(RIG.camera, fx=1700.0, fy=1700.0))
+    observations = computed(rig, replace(BOARD, pitch_mm=12.0), poses, noise_px=0.003)
+    for seed, seen in enumerate(observations):  # corners are usually far noisier than a patch's average
+        seen.pixels[:] += np.random.default_rng(seed).normal(0, 0.02, seen.pixels.shape)
+    assert first_camera(observations).fx < 0.8 * rig.camera.fx
+    assert calibrate(observations, print_errors=False).rig.camera.fx == pytest.approx(1700, rel=0.005)
+
+
+def test_terms_that_the_boards_barely_show_stay_near_those_of_usual_lenses():
+    board = Board("chess", 9, 6, 8.0)
+    central = [replace(pose, translation=pose.translation * [0.1, 0.1, 1]) for pose in virtual_poses(RIG, board, 6)]
+    found = calibrate(computed(board=board, poses=central), print_errors=False)
+    assert 0 < abs(found.rig.camera.distortion[1]) < 1
+    assert any("Where no board has been" in warning for warning in found.warnings)
 
 
 def test_any_unit_gives_the_same_rig():
