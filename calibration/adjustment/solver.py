@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from calibration.adjustment.aliasing import Aliasing, find_aliasing
 from calibration.adjustment.equations import Equations, Prior
 from calibration.adjustment.model import FLEX, RIG_COUNT, SHAPE, Model
 from calibration.adjustment.residuals import linearise
@@ -25,6 +27,7 @@ class Fit:
     observations: tuple[Observation, ...]
     prior: Prior
     weights: list[Array]  # of each pose's rows: inverse variances, less for outliers
+    aliasing: Aliasing | None = None
 
     @staticmethod
     def begin(model: Model, observations: tuple[Observation, ...], prior: Prior) -> "Fit":
@@ -32,10 +35,18 @@ class Fit:
         return Fit(model, observations, prior, weights)
 
     @cached_property
-    def rows(self) -> list[tuple[Array, Array]]:
+    def unaliased_rows(self) -> list[tuple[Array, Array]]:
         model = self.model
         with np.errstate(all="ignore"):  # a wild trial gives NaN, and is turned down
             return list(linearise(model.rig, model.shape, model.poses, self.observations))
+
+    @cached_property
+    def rows(self) -> list[tuple[Array, Array]]:
+        if self.aliasing is None:
+            return self.unaliased_rows
+        with np.errstate(all="ignore"):
+            pairs = zip(self.unaliased_rows, self.observations, strict=True)
+            return [self.aliasing.applied(*rows, seen) for rows, seen in pairs]
 
     @cached_property
     def equations(self) -> Equations:
@@ -52,15 +63,25 @@ class Fit:
         return pairs[:corner_count], pairs[corner_count:]
 
     def reweighted(self, prior: Prior, weights: list[Array]) -> "Fit":
-        changed = replace(self, prior=prior, weights=weights)
-        changed.__dict__["rows"] = self.rows  # they depend on neither
+        return self._with_same_model(prior=prior, weights=weights)
+
+    def with_aliasing_found(self) -> "Fit":
+        pairs = list(zip(self.unaliased_rows, self.observations, strict=True))
+        residuals = np.concatenate([rows[0][: seen.pixels.size] for rows, seen in pairs])
+        relative = np.concatenate([_relative_variances(seen)[: seen.pixels.size] for seen in self.observations])
+        aliasing = find_aliasing(self.observations, residuals, relative)
+        return self._with_same_model(aliasing=aliasing) if aliasing or self.aliasing else self
+
+    def _with_same_model(self, **changes: Any) -> "Fit":
+        changed = replace(self, **changes)
+        changed.__dict__["unaliased_rows"] = self.unaliased_rows
         return changed
 
     def without(self, index: int) -> "Fit":
         kept = [other for other in range(len(self.observations)) if other != index]
         model = replace(self.model, poses=tuple(self.model.poses[other] for other in kept))
         observations = tuple(self.observations[other] for other in kept)
-        return Fit(model, observations, self.prior, [self.weights[other] for other in kept])
+        return Fit(model, observations, self.prior, [self.weights[other] for other in kept], self.aliasing)
 
 
 def minimise(fit: Fit, progress: Progress = silent, most_steps: int = 30) -> Fit:
@@ -98,7 +119,7 @@ def _stepped_again(fit: Fit, damping: float) -> Fit:
 def settle(
     fit: Fit, rounds: int, progress: Progress = silent, *, learn_board: bool = False, trust_all: bool = False
 ) -> Fit:
-    """Alternate between the least cost and the noise, and the kind of board, that its residuals show.
+    """Alternate between the least cost and the noise, and the kind of board and of camera, that its residuals show.
 
     A pose that fits badly loses weight, so that it stands out and harms no other. With `trust_all` its
     samples do not: the poses then differ by what the projector drifts, and the rig is to serve all of them.
@@ -106,14 +127,18 @@ def settle(
     for _ in range(rounds):
         fit = minimise(fit, progress, most_steps=12)
         prior = _learnt_prior(fit) if learn_board else fit.prior
+        fit = fit.with_aliasing_found() if learn_board else fit
         fit = fit.reweighted(prior, _learnt_weights(fit, trust_all))
     return minimise(fit, progress)
 
 
-def _relative_variances(seen: Observation) -> Array:
+def _relative_variances(seen: Observation, aliasing: Aliasing | None = None) -> Array:
     """Of a pose's rows; NaN for an axis that is not coded. No row counts as far better than the good ones."""
     sigmas = (np.repeat(seen.corners.sigma_px[:, np.newaxis], 2, axis=1), seen.samples.sigma_px)
-    return np.concatenate([sigma**2 + 0.3 * np.quantile(sigma, 0.25, axis=0) ** 2 for sigma in sigmas]).ravel()
+    variances = np.concatenate([sigma**2 + 0.3 * np.quantile(sigma, 0.25, axis=0) ** 2 for sigma in sigmas]).ravel()
+    if aliasing:
+        variances[: seen.pixels.size] += aliasing.variances(seen)
+    return variances
 
 
 def _row_kinds(seen: Observation) -> Array:
@@ -123,7 +148,7 @@ def _row_kinds(seen: Observation) -> Array:
 
 def _learnt_weights(fit: Fit, trust_all: bool) -> list[Array]:
     """Each kind of row in each pose is as noisy as its residuals show, but no better than is usual."""
-    relative = [_relative_variances(seen) for seen in fit.observations]
+    relative = [_relative_variances(seen, fit.aliasing) for seen in fit.observations]
     kinds = [_row_kinds(seen) for seen in fit.observations]
     factors = np.ones((len(relative), 3))
     for index, pose in enumerate(fit.equations.poses):

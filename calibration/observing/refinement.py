@@ -16,8 +16,11 @@ from calibration.observing.pictures import values_at
 from calibration.observing.smooth import Warp
 from scanner.arrays import Array
 
+GRID_HARMONICS = np.arange(1, 9)  # cycles a pixel
+
 _MOST_STEPS = 16  # samples from a corner to the side of its window
-_OUTER_REACH = 0.3  # of a square
+_REACH, _OUTER_REACH = 0.48, 0.3  # of a square
+_USUAL_BLUR_PX = 0.7
 _LEAST_SIGMA_PX = 1e-4
 _SETTLED_PX = 0.02  # after a step this small, the next is far under the noise
 
@@ -27,6 +30,7 @@ class Corners:
     numbers: Array  # (N,) indices into the board's corners
     pixels: Array  # (N, 2)
     sigma_px: Array  # (N,) right in proportion to each other; the adjustment finds their scale
+    grid_gains: Array | None = None  # (N, 2, harmonics) see `_grid_gains`; None without straight edges
 
 
 def refine(picture: Array, board: Board, numbers: Array, pixels: Array) -> Corners:
@@ -39,12 +43,15 @@ def refine(picture: Array, board: Board, numbers: Array, pixels: Array) -> Corne
     origin = np.maximum(pixels.min(axis=0) - 2 * pitch_px, 0).astype(int)
     right, bottom = (pixels.max(axis=0) + 2 * pitch_px).astype(int)
     around = picture[origin[1] : bottom, origin[0] : right].astype(np.float32)
-    smooth = cv2.GaussianBlur(around, (0, 0), max(1.0, 0.8 * step * pitch_px))
+    smoothing_px = max(1.0, 0.8 * step * pitch_px)
+    smooth = cv2.GaussianBlur(around, (0, 0), smoothing_px)
     layers = [smooth, *(cv2.Sobel(smooth, cv2.CV_32F, dx, 1 - dx, ksize=1, scale=0.5) for dx in (1, 0))]
 
     # A board's outer squares are often cut short, so the outermost corners look less far outwards.
     outermost = board.has_squares & (np.abs(places_mm) > board.half_size_mm - board.pitch_mm / 2)
     too_far = (outermost[:, np.newaxis] & (np.abs(offsets) > _OUTER_REACH)).any(axis=2)
+
+    stepped = 0.8 / np.sqrt(pitch_px * smoothing_px)  # the asymmetry of a sound corner whose edges are stairs
 
     found = warp(places_mm)
     for steps in (4, 2):  # the second time with a warp that the refined corners have improved
@@ -59,14 +66,33 @@ def refine(picture: Array, board: Board, numbers: Array, pixels: Array) -> Corne
         good = (asymmetry < 0.5) & (np.linalg.norm(found - warp(places_mm), axis=1) < 0.2 * pitch_px)
         if good.sum() < 4:
             break
-        good &= asymmetry < max(0.05, 5 * float(np.median(asymmetry[good])))
+        good &= asymmetry < max(0.05, stepped, 5 * float(np.median(asymmetry[good])))
         warp = Warp(places_mm[good], found[good])
-    return Corners(numbers[good], found[good], np.maximum(sigma_px[good], _LEAST_SIGMA_PX))
+    reach_mm = np.where(outermost, _OUTER_REACH, _REACH) * board.pitch_mm
+    gains = _grid_gains(warp, places_mm, reach_mm, smoothing_px)[good] if board.has_squares else None
+    return Corners(numbers[good], found[good], np.maximum(sigma_px[good], _LEAST_SIGMA_PX), gains)
+
+
+def _grid_gains(warp: Warp, places_mm: Array, reach_mm: Array, smoothing_px: float) -> Array:
+    """For each corner's x and y, the share of each harmonic of the pixel grid that its window does not average out.
+
+    x is read from the more upright edge, all along the window but for the blurred spot where the edges cross.
+    """
+    arms_mm = reach_mm[..., np.newaxis] * np.eye(2)
+    edges = warp(places_mm[:, np.newaxis] + arms_mm) - warp(places_mm[:, np.newaxis] - arms_mm)  # [corner, edge, xy]
+    upright = np.abs(edges[..., 1]).sum(axis=0).argmax()
+    edges = edges[:, [upright, 1 - upright]]
+    blur_px = np.hypot(smoothing_px, _USUAL_BLUR_PX)
+    spot_px = 2.26 * blur_px  # the area under 1 - erf^2
+    length_px = np.maximum(np.abs(edges[:, [0, 1], [1, 0], np.newaxis]), 2 * spot_px)
+    cycles = edges[:, [0, 1], [0, 1], np.newaxis] * GRID_HARMONICS
+    softened = np.exp(-2 * (np.pi * blur_px * cycles / length_px) ** 2)
+    return np.asarray(softened * (length_px * np.sinc(cycles) - spot_px) / (length_px - spot_px))
 
 
 def _window(board: Board, pitch_px: float) -> tuple[Array, float]:
     """Half of the offsets (K, 2) and their spacing, in pitches. Neighbours' windows do not overlap."""
-    half_side = 0.65 if board.kind == "staggered" else 0.48
+    half_side = 0.65 if board.kind == "staggered" else _REACH
     count = int(np.clip(half_side * pitch_px, 4, _MOST_STEPS))
     steps = (np.arange(-count, count) + 0.5) * half_side / count
     offsets = np.stack(np.meshgrid(steps, steps[count:]), axis=-1).reshape(-1, 2)
