@@ -11,6 +11,7 @@ from calibration.verdict.uncertainty import Uncertainty
 from scanner.geometry.rig import Rig
 
 _GOOD_EXPECTED, _GOOD_HELD_OUT = 1e-4, 3e-4  # of the distance
+_SIGMAS_95 = 2.0  # "within" reads as a bound, and one standard deviation is passed a third of the time
 
 
 @dataclass(frozen=True)
@@ -51,12 +52,15 @@ class Calibration:
 
     @property
     def verdict(self) -> str:
-        near_mm, far_mm = self.uncertainty.depth_range_mm
+        uncertainty = self.uncertainty
+        near_mm, far_mm = uncertainty.depth_range_mm
         return (
             f"{self.grade.capitalize()} calibration from {len(self.poses)} poses. Expect it to add about "
-            f"{figure(self.uncertainty.expected_mm)} mm RMS to the shape of scans {figure(near_mm, 3)} to "
-            f"{figure(far_mm, 3)} mm away, with their scale within {figure(self.uncertainty.scale_percent)} % of the "
-            f"board's and their place in the camera's frame within {figure(self.uncertainty.position_mm)} mm. "
+            f"{figure(uncertainty.expected_mm)} mm RMS to the shape of scans where the boards were: "
+            f"{100 * self.coverage.image_fraction:.0f} % of the lit picture, {figure(near_mm, 3)} to "
+            f"{figure(far_mm, 3)} mm away. With 95 % confidence, their scale is within "
+            f"{figure(_SIGMAS_95 * uncertainty.scale_percent)} % of the board's and their place in the camera's "
+            f"frame within {figure(_SIGMAS_95 * uncertainty.position_mm)} mm. "
             f"A pose held out of the fit is measured to {figure(self.held_out('error_mm'))} mm."
         )
 

@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -92,6 +93,12 @@ def test_the_record(found):
     assert record["working_volume"]["min_mm"][2] < 550 < 650 < record["working_volume"]["max_mm"][2]
     assert record["quality"]["grade"] == "good" and " mm RMS" in found.verdict
     assert describe_rig(found.rig).startswith("Calibrated today, expected error 0.0")
+
+
+def test_the_verdicts_bounds_are_two_deviations(found):
+    quality = found.rig.calibration["quality"]
+    bounds = [float(number) for number in re.findall(r"within ([0-9.]+)", found.verdict)]
+    assert bounds == pytest.approx([2 * quality["scale_sigma_percent"], 2 * quality["position_error_mm"]], rel=0.05)
 
 
 def test_the_report_shows_names_as_text(found, tmp_path):
