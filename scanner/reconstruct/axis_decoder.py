@@ -27,7 +27,7 @@ _LEVEL = np.dtype(
         ("carrier", "i8"),  # the fit that demodulates it, or -1
         ("wrap_bit", "i4"),  # the bit that changes where the code repeats within the image, or 0
         ("period", "f4"),
-        ("origin_turns", "f4"),  # GRAY: the centre of cell 0
+        ("origin_turns", "f4"),  # GRAY and EDGES: the centre of cell 0
         ("limit_turns", "f4"),
         ("noisiest_fit", "i8"),  # the one that adds most noise to the count of these periods
         ("safe_variance", "f4"),  # of that fit, in px^2, over which neighbours are pooled; or 0
@@ -101,11 +101,11 @@ def _level_record(plan: AxisPlan, level: Level) -> tuple[float, ...]:
     if code is None:
         alone = sum(map(abs, level.beat)) == 1
         return (BEAT, level.beat.index(1) if alone else -1, 0, 0, -1, 0, period, 0, limit)
+    origin = (code.cell / 2 - 0.5 - code.offset) / period
     if level.by_edges:
-        return (EDGES, edge_levels(plan).index(level), 0, 0, -1, 0, period, 0, limit)
+        return (EDGES, edge_levels(plan).index(level), code.bits, 0, -1, 0, period, origin, limit)
     carrier = next((i for i, fit in enumerate(plan.fits) if fit.block.period == code.carrier), -1)
     repeats = code.offset < 0 or code.offset + plan.extent_px > period
-    origin = (code.cell / 2 - 0.5 - code.offset) / period
     wrap_bit = 1 << code.bits - 1 if repeats else 0
     return (GRAY, level.first, code.bits, code.frames_per_bit, carrier, wrap_bit, period, origin, limit)
 

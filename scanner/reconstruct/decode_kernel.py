@@ -21,6 +21,7 @@ from scanner.reconstruct.stages.unwrapping import (
     any_weak,
     finish,
     fuse,
+    judge_leaving_cell,
     pool_weak,
     scale_into,
     start_unwrapping,
@@ -96,6 +97,8 @@ def decode_rows(
                 coarse_variance = scratch[SHARED_ROWS + ROWS_A_FIT * level.noisiest_fit + 3]
                 if level.safe_variance and any_weak(coarse_variance, status, level.safe_variance):
                     pool_weak(turns, coarse_variance, levels[index:], scratch, position, status)
+                if levels[index - 1].kind == EDGES and level.kind == BEAT:
+                    judge_leaving_cell(turns, level.period, levels[index - 1 :], position, status)
                 unwrap(turns, level.period, level.limit_turns, position, status)
             else:
                 start_unwrapping(turns, level.period, (settings[0].extent - f32(1)) * f32(0.5), position)

@@ -21,6 +21,7 @@ _WEAK_SHARE = 0.13
 _STRAY_SHARE, _LEAST_SNR_IN_STRAY_LIGHT = 0.075, 16.0
 _THRESHOLD_ERROR = 0.03  # of the amplitude, likewise
 _MOST_EXTRA_BLUR = 3  # bits; a region that loses more than this beyond the usual is lit only indirectly
+_INSIDE_PX = 0.002  # so that a position in float32 still tells its cell
 _SHADOWED, _SATURATED, _INCONSISTENT = int(Status.SHADOWED), int(Status.SATURATED), int(Status.INCONSISTENT)
 
 
@@ -231,7 +232,10 @@ def _interpolate(
 
 @compiled
 def _place(edges: Array, bounds: Array, begin: int, end: int, placed: Array) -> None:
-    """A pixel lies on the line through the two nearest edges, within its own cell; or else at its centre."""
+    """A pixel lies on the line through the two nearest edges, within its own cell; or else at its centre.
+
+    With one edge only, the pixels on each side of it span at most a cell, and half of one is the best guess.
+    """
     left = 0
     for i in range(begin, end):
         low, high = bounds[i, 0], bounds[i, 1]
@@ -242,11 +246,15 @@ def _place(edges: Array, bounds: Array, begin: int, end: int, placed: Array) -> 
             span, rise = edges[left + 1, 0] - edges[left, 0], edges[left + 1, 1] - edges[left, 1]
             share = (i - edges[left, 0]) / span
             if rise != 0 and -1 <= share <= 2:
-                position = min(max(edges[left, 1] + share * rise, low), high)
+                position = min(max(edges[left, 1] + share * rise, low + _INSIDE_PX), high - _INSIDE_PX)
                 # The second term stands for the surface's curve between the edges and beyond them.
                 edge_variance = (edges[left, 2] + edges[left + 1, 2]) / 2
                 beyond = max(0.0, abs(share - 0.5) - 0.5)
                 variance = min(variance, (rise / span) ** 2 * edge_variance + (rise * (0.01 + 0.2 * beyond)) ** 2)
             elif rise == 0 and span < 2.5 and 0 <= share <= 1:  # noise crossed one edge twice
                 position, variance = edges[left, 1], variance / 4
+        elif len(edges) == 1:
+            at, edge = edges[0, 0], edges[0, 1]
+            share = min(1.0, (abs(i - at) + 0.5) / (at - begin + 0.5 if i < at else end - at - 0.5))
+            position, variance = edge + share * (position - edge), share**2 * variance
         placed[i, 0], placed[i, 1] = position, variance

@@ -22,7 +22,8 @@ def find_misdescription(reading: Reading) -> tuple[str | None, float]:
     sequence = reading.sequence
     patches = sample_patches(reading.frames, _PATCH_COUNT, _PATCH_PX, _PATCH_PX, lit=reading.survey.lit_places)
     patches = patches.astype(reading.frames.dtype)
-    swing = np.ptp(patches, axis=0).astype(np.float32)
+    passes = patches.reshape(sequence.exposure_count, -1, *patches.shape[1:])
+    swing = np.ptp(passes, axis=1).max(axis=0).astype(np.float32)  # ambient light alone differs between passes
     noise = np.sqrt(reading.survey.noise.variance(patches.mean(axis=0)))
     well_lit = swing > np.maximum(
         0.25 * np.percentile(swing, 99), max(12, 2.5 * max(plan.lone_snr for plan in reading.plans)) * noise
@@ -33,7 +34,6 @@ def find_misdescription(reading: Reading) -> tuple[str | None, float]:
     bad, residual, _ = _faults(reading, sequence, patches, well_lit)
     if bad < _WORTH_EXPLAINING and residual < 0.01:
         return None, bad
-    passes = patches.reshape(sequence.exposure_count, -1, *patches.shape[1:])
     best_cause, best_score = None, np.inf
     for cause, described, order in _mistakes(sequence):
         reordered = np.ascontiguousarray(passes[:, order]).reshape(patches.shape)

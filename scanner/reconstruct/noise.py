@@ -13,6 +13,7 @@ AGREEING_RATIO = 1.15
 # Gamma's most stretched phases are read from its darkest frames, which have the least shot noise.
 _STRETCH_POWER = 0.7
 _BRIGHTNESS_BIN = 1.4  # ratio
+_LEAST_UNCLIPPED_SHARE = 0.35
 _LEAST_PATCHES_A_BIN = 3
 # A patch's mean square has about 11 degrees of freedom, and the median of such a variable is this much low.
 _MEDIAN_OVER_MEAN = 0.942
@@ -62,8 +63,8 @@ def fringe_noise(patches: Array, phasors: Array, fit: FringeFit, clipped: Array,
     _measure_patches(
         patches, phasors, phase_rad, stretch if ripple is None else stretch**_STRETCH_POWER, fit.design, clipped, sums
     )
-    brightness, roughness, in_light, in_shadow, residual, spoilt = sums
-    whole = spoilt == 0
+    brightness, roughness, in_light, in_shadow, residual, unclipped_share = sums
+    whole = unclipped_share > _LEAST_UNCLIPPED_SHARE
     lit = whole & (roughness < 1.3) & (in_light >= 0)  # random phases give a roughness of 3.3
     # In shadow there is no phase, and the phasor itself is the noise.
     spatial = np.where(lit, in_light, in_shadow) / (fit.noise_gain * _MEDIAN_OVER_MEAN)
@@ -88,32 +89,41 @@ def fringe_noise(patches: Array, phasors: Array, fit: FringeFit, clipped: Array,
 def _measure_patches(
     patches: Array, phasors: Array, phase: Array, stretch: Array, design: Array, clipped: Array, out: Array
 ) -> None:
-    """For each patch: its mean; the mean square of `_bend` of the phase, alone and in units of the phasor's
-    noise (-1 if there is no phasor); the same of the phasor; the fit's squared residual; and clipped pixels."""
+    """For each patch's unclipped columns: their mean; the mean square of `_bend` of the phase, alone and in units of
+    the phasor's noise (-1 if there is no phasor); the same of the phasor; the fit's squared residual; and the share
+    of the bends that they gave."""
     columns, turn = patches.shape[3], np.float32(2 * np.pi)
     taps = (np.float32(1), np.float32(-2), np.float32(1))
     for patch in range(patches.shape[2]):
-        mean = roughness = in_light = in_shadow = residual = spoilt = np.float32(0)
-        for i in range(columns):
-            a, cos, sin = phasors[0, 1, patch, i], phasors[1, 1, patch, i], phasors[2, 1, patch, i]
-            mean += a
-            spoilt += clipped[0, patch, i] | clipped[1, patch, i] | clipped[2, patch, i]
-            for k in range(len(design)):
-                residual += (patches[k, 1, patch, i] - a - design[k, 1] * cos - design[k, 2] * sin) ** 2
+        total = roughness = in_light = in_shadow = residual = np.float32(0)
+        whole_columns = bend_count = whole_run = 0
         has_phasor = False
-        for i in range(columns - 2):
+        for i in range(columns):
+            whole_run = 0 if clipped[0, patch, i] | clipped[1, patch, i] | clipped[2, patch, i] else whole_run + 1
+            if whole_run == 0:
+                continue
+            mean, cos, sin = phasors[0, 1, patch, i], phasors[1, 1, patch, i], phasors[2, 1, patch, i]
+            total, whole_columns = total + mean, whole_columns + 1
+            for k in range(len(design)):
+                residual += (patches[k, 1, patch, i] - mean - design[k, 1] * cos - design[k, 2] * sin) ** 2
+            if whole_run < 3:
+                continue
             bend = bend_cos = spread = np.float32(0)
             for row in range(3):
                 for k in range(3):
-                    tap, cos, sin = taps[row] * taps[k], phasors[1, row, patch, i + k], phasors[2, row, patch, i + k]
-                    bend, bend_cos = bend + tap * phase[row, patch, i + k], bend_cos + tap * cos
-                    spread += (tap * stretch[row, patch, i + k]) ** 2 / (cos * cos + sin * sin + np.float32(1e-20))
+                    tap, at = taps[row] * taps[k], i - 2 + k
+                    cos, sin = phasors[1, row, patch, at], phasors[2, row, patch, at]
+                    bend, bend_cos = bend + tap * phase[row, patch, at], bend_cos + tap * cos
+                    spread += (tap * stretch[row, patch, at]) ** 2 / (cos * cos + sin * sin + np.float32(1e-20))
             bend -= turn * np.rint(bend / turn)
             roughness, in_light, in_shadow = roughness + bend**2, in_light + bend**2 / spread, in_shadow + bend_cos**2
-            has_phasor |= spread * (mean / columns) ** 2 < 1e9 and mean != 0  # more than rounding in the fit
-        out[0, patch], out[1, patch], out[5, patch] = mean / columns, roughness / (columns - 2), spoilt
-        out[2, patch] = in_light / (columns - 2) if has_phasor else -1
-        out[3, patch], out[4, patch] = in_shadow / (36 * (columns - 2)), residual / columns
+            bend_count += 1
+            has_phasor |= spread * mean**2 < 1e9 and mean != 0  # more than rounding in the fit
+        if bend_count:
+            out[0, patch], out[1, patch] = total / whole_columns, roughness / bend_count
+            out[2, patch] = in_light / bend_count if has_phasor else -1
+            out[3, patch], out[4, patch] = in_shadow / (36 * bend_count), residual / whole_columns
+            out[5, patch] = bend_count / (columns - 2)
 
 
 def stripe_noise(patches: Array, clip_level: float) -> NoiseSamples:

@@ -8,6 +8,7 @@ from scanner.compiled import kernel
 from scanner.reconstruct.stages.rows import WEIGHT_A, WEIGHT_B
 
 f32, u8 = np.float32, np.uint8
+_LEAVING_TURNS = f32(0.2)
 POOL_REACH = 4
 POOL_WORTH = 0.7  # of a pooled pixel, since neighbours share some of their noise
 # A neighbour is on another surface if its fine phase, or its coarse count, differs by more.
@@ -41,6 +42,20 @@ def unwrap(turns: Array, period: np.float32, limit: np.float32, position: Array,
         order = np.rint(gap)
         status[i] = _INCONSISTENT if (abs(gap - order) > limit) & (status[i] == 0) else status[i]
         position[i] = period * (turns[i] + order)
+
+
+@kernel
+def judge_leaving_cell(turns: Array, period: np.float32, coarse: Array, position: Array, status: Array) -> None:
+    """A position from the edges of the `coarse` Gray level may count a period just outside the pixel's own cell.
+
+    Further outside, the edge was more likely a silhouette than a stripe's.
+    """
+    cells_a_px, origin = f32(1 << coarse[0].bits) / coarse[0].period, coarse[0].origin_turns * coarse[0].period
+    for i in range(len(position)):
+        counted = period * (turns[i] + np.rint(position[i] / period - turns[i]))
+        leaves = np.rint((counted - origin) * cells_a_px) != np.rint((position[i] - origin) * cells_a_px)
+        far = abs(counted - position[i]) > _LEAVING_TURNS * period
+        status[i] = _INCONSISTENT if leaves & far & (status[i] == 0) else status[i]
 
 
 @kernel

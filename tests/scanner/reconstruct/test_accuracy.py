@@ -11,6 +11,7 @@ from scanner.simulation.shapes import Sphere
 from scanner.simulation.virtual_rig import Optics, VirtualRig
 from tests.support import trials
 from tests.support.trials import FULL_HD, STANDARD, full_hd, rms, scan
+from tests.support.twin import ideal_frames
 
 
 @pytest.mark.parametrize("dmd", trials.FIVE_DMDS)
@@ -144,3 +145,20 @@ def test_neighbours_count_the_periods_of_a_dim_capture(blocks):
     assert (decoded.status == 0)[virtual.truth.matte > trials.WELL_LIT].mean() > 0.95
     assert np.count_nonzero(np.abs(error_px) > blocks[0].period / 2) < 5e-5 * error_px.size
     assert 0.9 < rms(error_px / decoded.sigma_px[..., 0]) < 1.1  # so nothing was smoothed
+
+
+def test_sigma_is_true_where_every_other_square_is_overexposed():
+    down, across = np.mgrid[:200, :260]
+    columns, albedo = 700 + 1.1 * across, np.where((down // 31 + across // 31) % 2, 1, 0.3)
+    light = albedo * ideal_frames(STANDARD, columns, down, 230, 200)
+    decoded = Decoder(STANDARD)(np.random.default_rng(0).normal(light, 1.5).round().clip(0, 255).astype(np.uint8))
+    assert np.array_equal(decoded.status == 0, albedo < 1)
+    assert 0.8 < rms((decoded.projector[..., 0] - columns) / decoded.sigma_px[..., 0]) < 1.25
+
+
+def test_plain_gray_code_counts_fringes_on_a_part_that_shows_one_edge():
+    sequence = full_hd(PhaseBlock(axis="x", period=64, steps=4), GrayBlock(axis="x", bits=5, cell=64, inverse=True))
+    down, across = np.mgrid[:60, :200]
+    columns = 660 + 0.47 * across
+    decoded = Decoder(sequence)(ideal_frames(sequence, columns, down).round().astype(np.uint8))
+    np.testing.assert_allclose(decoded.projector[..., 0], columns, atol=0.1)

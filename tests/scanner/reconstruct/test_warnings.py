@@ -11,6 +11,7 @@ from scanner.patterns.sequence import GrayBlock, PhaseBlock
 from scanner.simulation.scenes import demo_scene, placed
 from scanner.simulation.virtual_rig import Optics, VirtualRig
 from tests.support.trials import FULL_HD, SPHERES, STANDARD, full_hd, full_hd_rig, groove_scene
+from tests.support.twin import ideal_frames
 
 RIG = full_hd_rig((400, 320))
 FAST = preset_sequence("fast", FULL_HD)
@@ -111,3 +112,14 @@ def test_a_knocked_rig_is_noticed_with_both_axes():
     cloud = Reconstructor(sequence, stale)(frames_of(sequence))
     assert "epipolar" in cloud.warnings[0]
     assert cloud.point_count > 0.8 * cloud.status.size
+
+
+def test_ambient_light_in_the_shadows_of_an_hdr_capture_is_no_fault():
+    sequence = STANDARD.with_exposures((2, 10))
+    down, across = np.mgrid[:200, :260]
+    lit = np.hypot(down - 100, across - 130) < 85
+    light = 30 + lit * 120 * ideal_frames(STANDARD, 700 + 1.1 * across, down, 0.5, 0.5) ** 2.2
+    frames = np.random.default_rng(0).normal(np.concatenate([0.5 * light, 2.5 * light]), 0.7).round().clip(0, 255)
+    decoded = Decoder(sequence)(frames.astype(np.uint8))
+    assert (decoded.status == 0)[lit].mean() > 0.99
+    assert not decoded.warnings
