@@ -14,6 +14,7 @@ from scanner.reconstruct.stages.fringes import RIPPLE_ENTRIES
 _MOST_STEPS = 6  # more equal steps cancel the ripple themselves
 _TERMS, _UNEVEN_TERMS = 8, 24  # shifts that do not fill the circle leave every harmonic, not each N-th
 _FLATTEST_SLOPE = -0.65  # any flatter is the series ringing, and would shrink sigma
+_LEAST_SWELLING = 0.5
 _CONTRAST_BINS = 48
 _LEAST_BENDS = 300
 _SIGNIFICANT_SIGMAS = 4.0
@@ -89,6 +90,10 @@ def _estimate(fit: FringeFit, patches: Array, usable: Array, overlap: float) -> 
     leading = bends.smoothest(_basis(fit, bends.phase_rad, 1 if fit.fills_the_circle else 4), rounds=2)
     if not np.any(np.abs(leading.factors) > np.maximum(_SIGNIFICANT_SIGMAS * leading.errors, _WORTHWHILE_RAD)):
         return None
+    amplitude = np.hypot(cos, sin)
+    contrast = amplitude / np.maximum(mean, 1e-6)
+    if fit.fills_the_circle and not _is_borne_out(fit, bends, amplitude, contrast, float(leading.factors[0])):
+        return None
     # Each term is smaller than the one before by a factor that grows with the first.
     decay = min(0.9, 3 * fit.block.steps * float(np.abs(leading.factors).max()))
     count = int(np.clip(np.log(0.01) / np.log(decay), 1, _TERMS)) if fit.fills_the_circle else _UNEVEN_TERMS
@@ -96,7 +101,6 @@ def _estimate(fit: FringeFit, patches: Array, usable: Array, overlap: float) -> 
     best, fades_under = bends.smoothest(terms, rounds=5), np.zeros(RIPPLE_ENTRIES)
 
     # Translucent or defocused surfaces lose ripple as they lose contrast; those in ambient light do not.
-    contrast = np.hypot(cos, sin) / np.maximum(mean, 1e-6)
     entry = ((np.arctan2(sin, cos) / (2 * np.pi) + 0.5) * RIPPLE_ENTRIES).astype(np.int64) % RIPPLE_ENTRIES
     usual = _usual_contrast(entry[usable][::3], contrast[usable][::3])
     if usual is not None and np.mean((strength := contrast / usual[entry])[usable] < 0.9) > 0.02:
@@ -109,6 +113,26 @@ def _estimate(fit: FringeFit, patches: Array, usable: Array, overlap: float) -> 
         return None
     table[:, 1] = np.maximum(table[:, 1], _FLATTEST_SLOPE)
     return table
+
+
+def _is_borne_out(fit: FringeFit, bends: Bends, amplitude: Array, contrast: Array, ripple_rad: float) -> bool:
+    """A harmonic that bends the phase swells the amplitude about as much, a quarter of a ripple later. The curves of
+    a scene that few fringes cross can pass for the first, but not for both.
+
+    Where texture hides the swelling, the contrast shows it, though some responses change its size and sign.
+    """
+    quarter_later = _basis(fit, bends.phase_rad + np.float32(np.pi / 2 / fit.block.steps), 1)
+
+    def swelling(image: Array) -> tuple[float, float]:
+        """As a share of the ripple, and two standard errors of that."""
+        found = bends.smoothest(quarter_later, rounds=2, of=np.log(np.maximum(bends.sampled(image), 1e-6)))
+        return float(-found.factors[0] / ripple_rad), float(2 * found.errors[0] / abs(ripple_rad))
+
+    share, doubt = swelling(amplitude)
+    if share - doubt > _LEAST_SWELLING:
+        return True
+    share, doubt = swelling(contrast)
+    return abs(share) + doubt > _LEAST_SWELLING
 
 
 def _usual_contrast(entry: Array, contrast: Array) -> Array | None:

@@ -77,11 +77,14 @@ class Bends:
         """(2, 3, n): the values at each bend's three pixels, in both of its lines."""
         return np.asarray(_triples(patches)[:, :, self._chosen])
 
-    def smoothest(self, terms: Array, rounds: int) -> Smoothest:
-        """`terms` are functions of `phase_rad`. Edges and sharp curves get less weight with each round."""
+    def smoothest(self, terms: Array, rounds: int, of: Array | None = None) -> Smoothest:
+        """`terms` are functions of `phase_rad`. Edges and sharp curves get less weight with each round.
+
+        `of` is another `sampled` image to make smooth, in place of the phase.
+        """
         design = _bend(terms)
         instruments = np.where(self._gentle, design[:, ::-1], design).reshape(len(terms), -1)
-        design, measured = design.reshape(len(terms), -1), self._measured_rad.ravel()
+        design, measured = design.reshape(len(terms), -1), (self._measured_rad if of is None else _bend(of)).ravel()
         residual = measured
         for _ in range(rounds):
             scale = np.median(np.abs(residual[::4])) + 1e-6

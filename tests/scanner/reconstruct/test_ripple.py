@@ -57,3 +57,11 @@ def test_ripple_goes_and_sigma_stays_true_whatever_the_shape(scene, steps, shift
 def test_no_shape_is_taken_for_ripple(scene, steps):
     with_removal, without = (decoded(scene, steps, -360 / steps, 1, remove)[0] for remove in (True, False))
     np.testing.assert_array_equal(with_removal, without)
+
+
+def test_a_shape_that_mimics_ripple_is_kept():
+    sequence = full_hd(PhaseBlock(axis="x", period=240, steps=4), GrayBlock(axis="x", bits=4, cell=120))
+    flat = 960 + 1.1 * ACROSS + 0.1 * DOWN
+    columns = flat + 2 * np.sin(2 * np.pi * flat / 60)
+    frames = np.random.default_rng(0).normal(ideal_frames(sequence, columns, DOWN), 0.5).round().astype(np.uint8)
+    assert rms(Decoder(sequence)(frames).projector[..., 0] - columns) < 0.2
