@@ -120,7 +120,7 @@ def align(
             placed = _refine(o3d, views, poses, names, progress)
         for link in groups.joins:
             earlier, later = sorted((link.source, link.target))
-            if link.confirmed < _CONFIRMED_ENOUGH and later in placed:
+            if link.sight.confirmed < _CONFIRMED_ENOUGH and later in placed:
                 placed[later] = replace(placed[later], caution=_UNCONFIRMED.format(other=names[earlier]))
         refusals |= {view: unlinked.get(view, _CONTRADICTED) for view in surfaces if view not in placed}
     placements = (placed.get(view) or Placement(name, refusal=refusals[view]) for view, name in enumerate(names))

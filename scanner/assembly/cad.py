@@ -120,7 +120,7 @@ class Part:
         self, scan: Surface, part: Surface, drawn: features.Sketch
     ) -> Iterator[tuple[Surface, Transform, bool]]:
         """The scan either way out, unless its outside is known; a pose; and whether that stands out."""
-        for surface in (scan,) if scan.from_camera else (scan, scan.inside_out()):
+        for surface in (scan,) if scan.from_camera else (scan, scan.inside_out):
             own = features.sketch(self._o3d, surface, drawn.cell_mm)
             for pose, stands_out in features.rough_poses(self._o3d, own, drawn, _ATTEMPTS):
                 yield surface, pose, stands_out

@@ -45,6 +45,12 @@ class Contact:
     def slides(self) -> bool:
         return len(self._grip(self.agrees)[0]) < 6
 
+    def slides_to(self, target_from_source: Transform) -> bool:
+        """Whether another pose differs only by a shift along the shared surface."""
+        motion = self.target_from_source.inverse() @ target_from_source
+        across = np.abs(self.normal[0][self.agrees] @ unit(motion.translation))
+        return bool(length(motion.rotation_vector_rad) < 0.02 and np.quantile(across, 0.9) < 0.1)
+
     def information(self) -> Array:
         """The 6 x 6 point-to-plane weight of a small turn and shift of the source; zero for a slide."""
         firmness, motions, normalised_from_source = self._grip(self.agrees)
@@ -167,6 +173,23 @@ def slips(source: Surface, target: Surface, contact: Contact, tolerance_mm: floa
     misfit_mm2 = contact.residual_mm**2 - source.scatter_mm**2 - target.scatter_mm**2
     worse_mm2 = _clipped_mm2(pushed, tolerance_mm) - _clipped_mm2(contact, tolerance_mm)
     return worse_mm2 < max(6 * misfit_mm2, (0.3 * contact.residual_mm) ** 2, (0.0005 * source.size_mm) ** 2)
+
+
+def is_bare_corner(contact: Contact, tolerance_mm: float) -> bool:
+    """Whether the views share three flat faces and nothing else. Any like corner would fit as well."""
+    xyz, normal = contact.xyz[0][contact.agrees], contact.normal[0][contact.agrees]
+    few = 0.005 * len(xyz)
+    faces: list[Array] = []
+    while len(faces) < 3 and len(xyz) > few:
+        some = slice(None, None, 1 + len(xyz) // 40)
+        height_mm = normal[some] @ xyz.T - dot(normal[some], xyz[some])[:, np.newaxis]
+        flush = (np.abs(height_mm) < 2 * tolerance_mm) & (normal[some] @ normal.T > 0.95)
+        face = flush[flush.sum(axis=1).argmax()]
+        faces.append(unit(normal[face].mean(axis=0)))
+        off = np.abs((xyz - xyz[face].mean(axis=0)) @ faces[-1]) > 2 * tolerance_mm
+        xyz, normal = xyz[off], normal[off]
+    # A gentle relief lies near three planes too, but they are almost parallel.
+    return len(xyz) <= few and len(faces) == 3 and abs(np.linalg.det(faces)) > 0.1
 
 
 def _clipped_mm2(contact: Contact, tolerance_mm: float) -> float:

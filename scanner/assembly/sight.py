@@ -9,19 +9,38 @@ from scanner.geometry.transform import Transform
 from scanner.metrology.sampling import dot, length, unit
 
 _SQUARELY = 0.6  # a cosine: slanted surfaces may go unmeasured, and the viewpoint may be only an estimate
+_SPECK = 0.0015  # of a view: less than this in the way is not a feature
 
 
 @dataclass(frozen=True)
 class Sight:
-    in_the_way: float = 0.0  # the share of a view that stands where the other saw through: proof of error
+    in_the_way: float = 0.0  # the share of a view that stands where the other saw through
     confirmed: float = 1.0  # of what was in plain sight, the share measured; shadows lower it too
 
     @property
+    def clear(self) -> bool:
+        return self.in_the_way < _SPECK
+
+    @property
     def impossible(self) -> bool:
+        """More is in the way than a scan's false points would explain."""
         return self.in_the_way > 0.01
+
+    def rules_out(self, other: "Sight") -> bool:
+        """Whether another pose of the same views is plainly worse. False points are in the way of both."""
+        return other.in_the_way > _SPECK + 4 * self.in_the_way or other.confirmed < self.confirmed - 0.1
 
 
 def mutual_sight(a: Surface, b: Surface, b_from_a: Transform, tolerance_mm: float) -> Sight:
+    sight = _both_ways(a, b, b_from_a, tolerance_mm)
+    if sight.clear or a.from_camera:
+        return sight
+    # Which side of a bare cloud is its outside was a guess, and it is wrong for both views of a hollow.
+    from_behind = _both_ways(a.inside_out, b.inside_out, b_from_a, tolerance_mm)
+    return from_behind if from_behind.rules_out(sight) else sight
+
+
+def _both_ways(a: Surface, b: Surface, b_from_a: Transform, tolerance_mm: float) -> Sight:
     counts = np.array([_look(a, b, b_from_a, tolerance_mm), _look(b, a, b_from_a.inverse(), tolerance_mm)])
     in_the_way, measured, missed = counts.T
     return Sight(float(in_the_way.max()), float((measured.sum() + 1e-3) / ((measured + missed).sum() + 1e-3)))
@@ -32,15 +51,19 @@ def _look(source: Surface, target: Surface, pose: Transform, tolerance_mm: float
     if target.viewpoint is None:
         return 0.0, 0.0, 0.0
     rays = pose.apply(source.xyz[source.probes]) - target.viewpoint
-    rays = rays[-dot(source.normal[source.probes] @ pose.rotation.T, unit(rays)) > _SQUARELY]
+    plain = -dot(source.normal[source.probes] @ pose.rotation.T, unit(rays)) > _SQUARELY
     gap_mm = np.median(target.gap_mm)
     near_mm = 2 * (tolerance_mm + gap_mm)
     measured = np.isfinite(target.tree.query(rays + target.viewpoint, distance_upper_bound=near_mm)[0])
-    rays = rays[~measured]
-    widest_rad = 4 * gap_mm / length(target.viewpoint)
-    angle_rad, behind = target.sight_lines.query(unit(rays), 8, distance_upper_bound=widest_rad)
+    rays, lines = rays[~measured], target.sight_lines
+    angle_rad, behind = lines.query(unit(rays), 8, distance_upper_bound=4 * gap_mm / length(target.viewpoint))
     seen_mm = np.append(length(target.xyz - target.viewpoint), np.inf)[behind].min(axis=1)
     missed = length(rays) < seen_mm - near_mm
-    in_the_way = missed & (angle_rad[:, 0] < widest_rad / 6)
+    # Sight lines must have passed on every side of a point, or it may lie in a shadow or beyond the rim.
+    lopsided_rad = length(lines.data.take(behind, axis=0, mode="clip").mean(axis=1) - unit(rays))
+    in_the_way = missed & np.isfinite(angle_rad[:, -1]) & (lopsided_rad < 0.4 * angle_rad[:, -1])
+    # An outlier has no close company.
+    company_mm = source.tree.query(source.xyz[source.probes[~measured][in_the_way]], [5])[0]
+    blocking = np.count_nonzero(company_mm < 2.2 * np.median(source.gap_mm))
     count = len(source.probes)
-    return in_the_way.sum() / count, measured.sum() / count, missed.sum() / count
+    return blocking / count, plain[measured].sum() / count, plain[~measured][missed].sum() / count

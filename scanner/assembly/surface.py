@@ -46,10 +46,15 @@ class Surface:
         if self.from_camera:
             return -self.centre
         normal = self.normal[self.probes]
-        towards = unit(normal.mean(axis=0))
-        for _ in range(50):  # lean towards the faces that would be seen worst
+        # A camera's points crowd on a face by the cosine of its slant.
+        density = (np.bincount(self.owner[self.owner >= 0]) / self.gap_mm**2)[self.probes]
+        towards = unit(np.linalg.solve(normal.T @ normal + 1e-3 * len(normal) * np.eye(3), normal.T @ density))
+        for _ in range(50):  # lean towards any faces that would not be seen
             facing = normal @ towards
-            towards = unit(towards + 0.03 * normal[facing <= np.quantile(facing, 0.03)].mean(axis=0))
+            worst = np.quantile(facing, 0.03)
+            if worst > 0.1:
+                break
+            towards = unit(towards + 0.03 * normal[facing <= worst].mean(axis=0))
         return 6 * self.size_mm * towards if np.quantile(normal @ towards, 0.03) > 0 else None
 
     @cached_property
@@ -74,6 +79,7 @@ class Surface:
     def cloud_from_surface(self) -> Transform:
         return Transform(translation=self.centre)
 
+    @cached_property
     def inside_out(self) -> "Surface":
         return replace(self, normal=-self.normal)
 

@@ -26,18 +26,19 @@ def voted_poses(
     (xyz_a, normal_a), (xyz_b, normal_b) = (_spread(*surface, step_mm) for surface in (source, target))
     frames_a, frames_b = tangent_frames(normal_a), tangent_frames(normal_b)
     keys, turns = _pairs(xyz_b, frames_b, np.arange(len(xyz_b)), step_mm)
-    order = np.argsort(keys, axis=None, kind="stable")
+    # Sorting keys with their positions attached is several times faster than a stable argsort.
+    ordered, order = np.divmod(np.sort(keys.ravel() * keys.size + np.arange(keys.size)), keys.size)
     voters = np.random.default_rng(0).permutation(len(xyz_a))[:_VOTERS]
     asked, asked_turns = _pairs(xyz_a, frames_a, voters, step_mm)
-    start, stop = (np.searchsorted(keys.ravel()[order], asked, side) for side in ("left", "right"))
+    start, stop = (np.searchsorted(ordered, asked, side) for side in ("left", "right"))
     stop = np.where((asked < 0) | (stop - start > _COMMONEST), start, stop)
     votes = _vote(start, stop, asked_turns, order // len(xyz_b), turns.ravel()[order], len(xyz_b))
 
     tree, some = search_tree(target[0]), slice(None, None, 1 + len(source[0]) // 300)
     scored = []
     for voter, ballot in zip(voters, votes, strict=True):
-        for choice in np.argsort(-ballot, axis=None, kind="stable")[:2]:
-            partner, turn = divmod(int(choice), _TURN_BINS)
+        for choice in _two_best(ballot):
+            partner, turn = divmod(choice, _TURN_BINS)
             spin = Transform.from_vectors((0, 0, (turn + 0.5) * 2 * np.pi / _TURN_BINS)).rotation
             rotation = frames_b[partner].T @ spin @ frames_a[voter]
             pose = Transform(rotation, xyz_b[partner] - rotation @ xyz_a[voter])
@@ -53,6 +54,12 @@ def voted_poses(
             if len(distinct) == count:
                 break
     return [pose for pose, _ in distinct]
+
+
+def _two_best(ballot: Array) -> tuple[int, int]:
+    first = int(ballot.argmax())
+    ballot.flat[first] = -1
+    return first, int(ballot.argmax())
 
 
 def _spread(xyz: Array, normal: Array, step_mm: float) -> tuple[Array, Array]:
