@@ -18,12 +18,15 @@ _LEAST_SHARE = 0.05
 def remove_table(points: PointSet, progress: Progress = silent) -> PointSet:
     """The points in front of each plane that is wider than what stands on it. With none, all the points."""
     from_camera = seen_from_origin(points.xyz)
+    widest_mm = 0.0
     for _ in range(_MOST_PLANES):
         if len(points) < 2 * FEWEST_POINTS:
             break
         some = sample(points.xyz, 30_000)
         planes = Search(some, progress).planes()
-        cuts = (_cut(some, found, planes, from_camera) for found in planes)
+        widest_mm = max([widest_mm, *map(_width_mm, planes)])
+        walls = [found for found in planes if _width_mm(found) > 0.5 * widest_mm]
+        cuts = (_cut(some, found, walls, from_camera) for found in planes)
         cut = next(filter(None, cuts), None)
         if cut is None:
             break
@@ -31,7 +34,11 @@ def remove_table(points: PointSet, progress: Progress = silent) -> PointSet:
     return points
 
 
-def _cut(xyz: Array, found: Found[Plane], planes: list[Found[Plane]], from_camera: bool) -> Plane | None:
+def _width_mm(found: Found[Plane]) -> float:
+    return float(length(principal_axes(found.xyz)[2]))
+
+
+def _cut(xyz: Array, found: Found[Plane], walls: list[Found[Plane]], from_camera: bool) -> Plane | None:
     """A plane just clear of this one, facing what stands on it; None if this is a face of the part."""
     if len(found.xyz) < _LEAST_SHARE * len(xyz):
         return None
@@ -43,14 +50,15 @@ def _cut(xyz: Array, found: Found[Plane], planes: list[Found[Plane]], from_camer
     if len(above) < max(FEWEST_POINTS, 3 * int(np.sum(side * height_mm < -clearance_mm))):
         return None
     # A wall meets a table along its whole edge, and does not count as standing on it.
-    for other in planes:
-        if other is not found and length(principal_axes(other.xyz)[2]) > 0.7 * length(spread_mm):
+    for other in walls:
+        if other is not found and _width_mm(other) > 0.7 * _width_mm(found):
             standing = above[np.abs(other.shape.distance(above)) > 6 * other.sigma_mm]
             above = standing if len(standing) > 0.03 * len(xyz) else above
     (low, high), (near, far) = (
         np.quantile((some - centre) @ axes[:2].T, [0.02, 0.98], axis=0) for some in (found.xyz, above)
     )
-    if not ((low < near) & (far < high)).any() or np.prod(high - low) < 1.1 * np.prod(far - near):
+    margin = 0.05 * (high - low)  # a part's own face ends flush with the rest of it
+    if not ((low + margin < near) & (far < high - margin)).any() or np.prod(high - low) < 1.1 * np.prod(far - near):
         return None
     normal = side * found.shape.normal
     return Plane(found.shape.centre + clearance_mm * normal, normal)

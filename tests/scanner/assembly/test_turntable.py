@@ -11,6 +11,7 @@ from scanner.cloud import PointSet
 from scanner.errors import InputError, ScannerError
 from scanner.geometry.transform import Transform
 from tests.support.artefacts import cloud, random_pose, sheet
+from tests.support.parts import trial
 from tests.support.views import Blob, bracket, camera_pose, view
 
 STORED = Path(__file__).parents[2] / "stored" / "format_1"
@@ -76,3 +77,11 @@ def test_a_part_s_own_faces_are_not_taken_for_a_table(turn_deg, tip_deg):
     points = view(bracket(), np.random.default_rng(0), camera_pose(turn_deg, tip_deg), 10_000)
     assert len(remove_table(points)) == len(points)
     assert len(remove_table(PointSet(points.xyz - points.xyz.mean(axis=0)))) == len(points)
+
+
+@pytest.mark.parametrize("seed", [42, 219], ids=["bracket", "steps"])
+def test_the_table_goes_and_a_machined_part_on_it_stays_whole(seed):
+    case = trial(seed)
+    points, pose = case.clouds[0], case.poses[0]
+    depth_mm = pose.inverse().apply(points.xyz)[:, 1]
+    assert len(remove_table(points)) == pytest.approx(np.sum(depth_mm < np.quantile(depth_mm, 0.9) - 1), rel=0.03)
