@@ -60,11 +60,16 @@ def diagnose(reading: Reading, status: Array) -> Diagnosis:
         return Diagnosis((message,))
     counts_by_phase = any(not any(level.gray for level in plan.chain) for plan in reading.plans)
     disagree = counts[Status.INCONSISTENT] > _SUSPECT_SHARE * lit
+    if not disagree and any(level.by_edges for plan in reading.plans for level in plan.chain):
+        return Diagnosis()  # small patches show too few edges to be judged alone
+    if counts_by_phase and counts[Status.INCONSISTENT] > _ALARMING_SHARE * lit + 10:
+        # Under wrong periods, no pixel may count as well lit.
+        bad_share = max(bad_share, counts[Status.INCONSISTENT] / lit)
     if bad_share > (_SUSPECT_SHARE if counts_by_phase and disagree else _ALARMING_SHARE):
         message = (
             f"The frames disagree at {bad_share:.0%} of the well-lit pixels, so other points may be wrong too. "
             "If light reflects between surfaces, use the concave preset. Otherwise check that the part stood "
-            "still, and that capture.toml lists the frames in their true order."
+            "still, and that capture.toml gives the frames' true order and periods."
         )
         return Diagnosis((message,))
     return Diagnosis()

@@ -23,7 +23,10 @@ def find_misdescription(reading: Reading) -> tuple[str | None, float]:
     patches = sample_patches(reading.frames, _PATCH_COUNT, _PATCH_PX, _PATCH_PX, lit=reading.survey.lit_places)
     patches = patches.astype(reading.frames.dtype)
     passes = patches.reshape(sequence.exposure_count, -1, *patches.shape[1:])
-    swing = np.ptp(passes, axis=1).max(axis=0).astype(np.float32)  # ambient light alone differs between passes
+    swings = np.ptp(passes, axis=1).astype(np.float32)  # within each pass, as ambient light alone differs between them
+    if sequence.exposure_count > 1:
+        swings[passes.max(axis=1) >= reading.survey.clipping.level] = 0
+    swing = swings.max(axis=0)
     noise = np.sqrt(reading.survey.noise.variance(patches.mean(axis=0)))
     well_lit = swing > np.maximum(
         0.25 * np.percentile(swing, 99), max(12, 2.5 * max(plan.lone_snr for plan in reading.plans)) * noise

@@ -80,7 +80,7 @@ class Reading:
         self._ripples: list[Array | None] = like._ripples if like else [None] * len(fits)
         if not like and any(map(may_ripple, fits)):
             for count in _RIPPLE_PATCH_COUNTS:
-                patches, usable = self.lit_patches(count, PATCH_SAMPLES, stride=1 + min(frames.shape[1:]) // 1000)
+                patches, usable, _ = self.lit_patches(count, PATCH_SAMPLES, stride=1 + min(frames.shape[1:]) // 1000)
                 if np.count_nonzero(usable) > 20 * PATCH_SAMPLES**2:
                     break
             lit, step = self.survey.lit_places, lit_step_px(frames)
@@ -137,8 +137,9 @@ class Reading:
             0, 2, 1
         )
 
-    def lit_patches(self, count: int, side: int, stride: int = 1) -> tuple[Array, Array]:
-        """Square patches (patterns, rows, count, columns) of one pass, and where their fringes are strong."""
+    def lit_patches(self, count: int, side: int, stride: int = 1) -> tuple[Array, Array, Array]:
+        """Square patches (patterns, rows, count, columns) of one pass, where their fringes are strong, and their
+        variance."""
         patches = sample_patches(self.frames, count, side, side, stride, self.survey.lit_places)
         shape = patches.shape[1:]
         fit = self.finest_fit
@@ -154,7 +155,7 @@ class Reading:
         power = cos * cos + sin * sin
         # The brightest count in any case, since ripple may have been taken for noise.
         strong = (power > 12**2 * fit.noise_gain * noise) | (power > 0.03 * np.percentile(power[::3, :, ::3], 99))
-        return patches, (noise > 0) & strong
+        return patches, (noise > 0) & strong, noise
 
     def _fused(self, frames: Array, top: int, count: int) -> tuple[Array, Array]:
         both = self._buffers.empty((self.sequence.pattern_count + 1, count, frames.shape[2]), np.float32)

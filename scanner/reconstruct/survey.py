@@ -125,7 +125,8 @@ def _excuse_touching(clipping: Clipping, patches: Array, phasors: Array, clipped
     if np.count_nonzero(clipped) < 8:
         return clipping
     mean, cos, sin = phasors[:, clipped]
-    if np.mean(mean + np.hypot(cos, sin) <= 1.01 * clipping.level) > 0.95:
+    swings = mean < 0.9 * clipping.level  # a pixel that is saturated in every frame has no crest either
+    if np.mean(swings & (mean + np.hypot(cos, sin) <= 1.01 * clipping.level)) > 0.95:
         return Clipping(clipping.level, clipping.gap, 1.02 * clipping.level)
     two_levels = np.all((patches == 0) | (patches == clipping.level)) and np.all(mean < 0.7 * clipping.level)
     return Clipping(np.inf) if two_levels else clipping

@@ -16,7 +16,7 @@ def find_unsteadiness(reading: Reading) -> str | None:
     fit = reading.finest_fit
     if fit is None or fit.block.steps < 4:
         return None
-    patches, usable = reading.lit_patches(_PATCH_COUNT, _PATCH_PX)
+    patches, usable, variance = reading.lit_patches(_PATCH_COUNT, _PATCH_PX)
     whole = usable.all(axis=(0, 2))
     if np.count_nonzero(whole) < 4:
         return None
@@ -34,7 +34,8 @@ def find_unsteadiness(reading: Reading) -> str | None:
     residual -= strength[:, np.newaxis] * profile
 
     freedom = (fit.block.steps - 3) / fit.block.steps
-    noise = freedom * (reading.survey.noise.variance(phasors[0]) / amplitude**2).mean(axis=1)
+    variance = variance[:, whole].transpose(1, 0, 2).reshape(amplitude.shape)
+    noise = freedom * (variance / amplitude**2).mean(axis=1)
     excess = (residual**2).mean(axis=(0, 2)) - noise
     least = (_LEAST_EXCESS_BINARY if fit.block.binary else _LEAST_EXCESS) ** 2 + 0.1 * (profile**2).mean()
     unsteady = excess > np.maximum(1.5 * noise, least)

@@ -60,7 +60,8 @@ def test_force_keeps_frames_that_lie_elsewhere(tmp_path):
     elsewhere = as_others_save_it(tmp_path / "raw", capture().frames)
     before = contents(elsewhere)
     (tmp_path / "scan").mkdir()
-    (tmp_path / "scan" / "capture.toml").write_bytes(b'frames = "../raw/*.png"\n' + before["capture.toml"])
+    description = (elsewhere / "capture.toml").read_bytes()
+    (tmp_path / "scan" / "capture.toml").write_bytes(b'frames = "../raw/*.png"\n' + description)
     save_capture(tmp_path / "scan", SHORTER, force=True)
     assert contents(elsewhere) == before
 

@@ -162,3 +162,15 @@ def test_plain_gray_code_counts_fringes_on_a_part_that_shows_one_edge():
     columns = 660 + 0.47 * across
     decoded = Decoder(sequence)(ideal_frames(sequence, columns, down).round().astype(np.uint8))
     np.testing.assert_allclose(decoded.projector[..., 0], columns, atol=0.1)
+
+
+@pytest.mark.parametrize("gamma", [1, 2.2])
+def test_hdr_where_the_long_exposure_saturates_every_frame(gamma):
+    down, across = np.mgrid[:200, :260]
+    columns, albedo = 700 + 1.1 * across + 0.3 * down, np.where(across < 130, 1, 1 / 60)
+    light = albedo * (30 + 180 * ideal_frames(STANDARD, columns, down, 0.5, 0.5) ** gamma)
+    light = np.concatenate([light, 8 * light, 60 * light])
+    frames = np.random.default_rng(0).normal(4 + light, np.sqrt(0.3 + light / 120)).round().clip(0, 255)
+    decoded = Decoder(STANDARD.with_exposures((1, 8, 60)))(frames.astype(np.uint8))
+    assert (decoded.status == 0).all() and not decoded.warnings
+    assert 0.8 < rms((decoded.projector[..., 0] - columns) / decoded.sigma_px[..., 0]) < 1.25

@@ -123,3 +123,9 @@ def test_ambient_light_in_the_shadows_of_an_hdr_capture_is_no_fault():
     decoded = Decoder(sequence)(frames.astype(np.uint8))
     assert (decoded.status == 0)[lit].mean() > 0.99
     assert not decoded.warnings
+
+
+def test_two_periods_described_as_a_beat_are_noticed():
+    shown = full_hd(PhaseBlock(axis="x", period=120, steps=3), PhaseBlock(axis="x", period=1920, steps=3))
+    written = full_hd(*(PhaseBlock(axis="x", period=1920 / fringes, steps=3) for fringes in (32, 33)))
+    assert "periods" in Decoder(written)(frames_of(shown)).warnings[0]
