@@ -8,7 +8,7 @@ import numpy as np
 
 from scanner.arrays import Array
 from scanner.assembly import features
-from scanner.assembly.contact import settle, touch
+from scanner.assembly.contact import Contact, settle, touch
 from scanner.assembly.orientation import seen_from_origin
 from scanner.assembly.surface import Surface, sample_surface
 from scanner.assembly.triangles import TriangleMesh
@@ -21,7 +21,7 @@ from scanner.progress import Progress
 
 _SAMPLES = 70_000
 _ATTEMPTS = 12
-_CHUNK = 50_000
+_CHUNK = 5000  # Open3D holds the interpreter, and with it the app's window, for a whole call
 _LEAST_ON_PART = 0.2  # of the scan, or of the part
 
 
@@ -96,12 +96,21 @@ class Part:
             tried.append((merit(surface, pose), surface, pose))
             if stands_out and tried[-1][0] > 0.8:
                 break
-        settled = []
-        for _, surface, pose in sorted(tried, key=lambda one: -one[0])[:8]:
+        def on_triangles(contact: Contact) -> float:
+            """The samples blur the small lug or key by which a nearly symmetric part's poses differ."""
+            distance_mm = self._nearest(contact.target_from_source.apply(scan.xyz[scan.probes]) + part.centre)[0]
+            return float(np.maximum(1 - np.abs(distance_mm) / tolerance_mm, 0).sum())
+
+        settled: list[tuple[float, Contact]] = []
+        for _, surface, pose in sorted(tried, key=lambda one: -one[0]):
             progress("Aligning with the part", 0, 0)
-            contact = settle(surface, part, pose, tolerance_mm)
-            settled.append((merit(surface, contact.target_from_source), contact))
-        best = max(settled, key=lambda one: one[0])[1]
+            if all(features.apart_mm(scan, pose, known.target_from_source) > cell_mm for _, known in settled):
+                contact = settle(surface, part, pose, tolerance_mm)
+                settled.append((merit(surface, contact.target_from_source), contact))
+                if len(settled) == 8:
+                    break
+        most = max(value for value, _ in settled)
+        best = max((contact for value, contact in settled if value >= 0.8 * most), key=on_triangles)
         wider = max(1, scan.area_mm2 / part.area_mm2)
         if best.overlap * wider < _LEAST_ON_PART or best.agreement < 0.5:
             # A shrunken or warped part fits nowhere closely, but roughly all over.
@@ -138,7 +147,8 @@ class Part:
         for _ in range(20):
             progress("Aligning with the part", 0, 0)
             moved = pose.apply(xyz)
-            distance_mm, normal = self._nearest(moved)
+            chunks = (self._nearest(moved[start : start + _CHUNK]) for start in range(0, len(moved), _CHUNK))
+            distance_mm, normal = map(np.concatenate, zip(*chunks, strict=True))
             near = np.abs(distance_mm) < reach_mm
             if not near.any():
                 break

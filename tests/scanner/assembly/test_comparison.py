@@ -6,6 +6,7 @@ from scanner.assembly.triangles import TriangleMesh
 from scanner.cloud import PointSet
 from scanner.errors import InputError, ScannerError
 from tests.support.artefacts import random_pose, sheet
+from tests.support.parts import PARTS, trial
 from tests.support.views import Blob, Facets, angle_mesh, camera_pose, lathe_mesh, moved, prism_mesh, view
 
 BLOB = Blob(1)
@@ -38,6 +39,15 @@ def test_a_machined_part_is_found_before_a_wall(random):
     assert result.passed
     assert result.summary()["ignored"] == 15_000
     assert result.summary()["rms_mm"] < 0.03
+
+
+def test_a_good_part_is_not_failed_for_lying_half_a_turn_round():
+    """Only a lug tells the two ways apart, and the mesh is of solids that overlap."""
+    case, pieces = trial(109), PARTS["nearly symmetric"](np.random.default_rng(109))
+    vertices = np.vstack([corners for corners, _ in pieces])
+    triangles = np.vstack([faces + number * len(corners) for number, (corners, faces) in enumerate(pieces)])
+    points = next(cloud for cloud, pose in zip(case.clouds, case.poses, strict=True) if pose)
+    assert compare(points, TriangleMesh(vertices, triangles)).passed
 
 
 @pytest.mark.parametrize("winding", [1, -1])
