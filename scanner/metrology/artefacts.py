@@ -46,6 +46,7 @@ class Fit:
 @dataclass(frozen=True, eq=False)
 class SphereFit(Fit):
     diameter_mm: float
+    diameter_sigma_mm: float  # from the residuals alone
 
     @property
     def form_mm(self) -> float:
@@ -185,7 +186,10 @@ def _fit_sphere(xyz: Array, index: Array, found: Found[Sphere], keep_strays: boo
     progress("Fitting the sphere", 0, 0)
     band_mm = max(0.08 * found.shape.radius_mm, 8 * found.sigma_mm)
     sphere, fit = _fit(xyz, index, found, band_mm, keep_strays)
-    return SphereFit(**vars(fit), diameter_mm=2 * sphere.radius_mm)
+    # On a small cap, a larger sphere further back fits nearly as well.
+    slopes = np.column_stack([sphere.normals(xyz[np.searchsorted(index, fit.index)]), np.ones(len(fit.index))])
+    radius_sigma_mm = fit.rms_mm * float(np.sqrt(np.linalg.pinv(slopes.T @ slopes)[3, 3]))
+    return SphereFit(**vars(fit), diameter_mm=2 * sphere.radius_mm, diameter_sigma_mm=2 * radius_sigma_mm)
 
 
 def _fit(xyz: Array, index: Array, found: Found[Shape], band_mm: float, keep_strays: bool) -> tuple[Shape, Fit]:

@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -39,6 +40,16 @@ def test_measure_gives_the_promised_keys(fringescan, folder):
         "centre (2.00, 0.00, 600.00)"
         in fringescan("measure", "Sphere", folder / "sphere_2.ply", "--near", "2,0,588").stdout
     )
+
+
+def test_a_diameter_from_a_small_cap_comes_with_its_uncertainty(fringescan, folder):
+    random = np.random.default_rng(0)
+    save_cloud(folder / "cap.ply", cloud(random, [cap(random, (0, 0, 600), 12.5, 150, 30)], outliers=0))
+    outcome = fringescan("measure", "sphere", folder / "cap.ply", "--json")
+    (doubt_mm,) = re.findall(r"diameter\s+([\d.]+)\s+mm\s+out", outcome.stderr)
+    # Twice the diameter's sigma, for a cosine that is spread evenly from cos 30 degrees to 1.
+    assert float(doubt_mm) == pytest.approx(4 * 0.02 / np.sqrt(150) * np.sqrt(12) / 0.134, rel=0.25)
+    assert "Warning" not in fringescan("measure", "sphere", folder / "sphere_2.ply").stderr
 
 
 @pytest.mark.parametrize(

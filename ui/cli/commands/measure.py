@@ -50,6 +50,11 @@ def measure(
     for fit in result.spheres if isinstance(result, artefacts.BallBar) else (result,):
         if fit.strays > max(fit.dropped, 3):
             warn(f"{fit.strays:,} stray points beside the artefact were set aside. verify would count them.")
+        if isinstance(fit, artefacts.SphereFit) and fit.diameter_sigma_mm > max(fit.rms_mm, 0.001):
+            warn(
+                f"So little of the sphere was measured that noise alone may put its diameter "
+                f"{2 * fit.diameter_sigma_mm:.3f} mm out. Scan a wider cap, or from closer."
+            )
     if as_json:
         print_json(result.summary())
     else:
