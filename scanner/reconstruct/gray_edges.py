@@ -39,7 +39,7 @@ def read_gray_edges(
     height, width = frames.shape[1:]
     references = np.array(frames_of(sequence, *SHOWN_KINDS))
     model = survey.noise
-    stray_level = 0.0 if block.inverse else _STRAY_SHARE * survey.bright_level
+    stray_level = 0.0 if block.inverse else _STRAY_SHARE * survey.bright_amplitude
     values = np.array([model.dark_variance, model.gain, model.least_variance, survey.clipping.level, stray_level])
     cells, doubts = np.empty((2, height, width), dtype=np.uint16)
     sums = np.zeros((-(-height // _TILE_PX), -(-width // _TILE_PX), block.bits + 1, 2))

@@ -54,7 +54,8 @@ def survey_capture(
     def measured(patches: Array, clipping: Clipping) -> tuple[NoiseSamples, Clipping, Array]:
         """The last is the mean and the amplitude along each patch's first row."""
         if fit is None:
-            return stripe_noise(patches, clipping.level), clipping, np.stack([patches.max(axis=0)[0] / 2] * 2)
+            high, low = patches[:, 0].max(axis=0), patches[:, 0].min(axis=0)
+            return stripe_noise(patches, clipping.level), clipping, np.stack([high, high - low]) / 2
         phasors, clipped = fit.phasors(patches), patches.max(axis=0) >= clipping.level
         clipping = _excuse_touching(clipping, patches, phasors, clipped)
         samples = fringe_noise(patches, phasors, fit, clipped & (clipping.crest_limit == 0), ripple)

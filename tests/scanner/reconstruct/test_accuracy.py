@@ -4,7 +4,7 @@ import pytest
 
 from scanner import Decoder, Filters, Reconstructor
 from scanner.patterns.presets import PRESETS, preset_sequence
-from scanner.patterns.sequence import GrayBlock, PhaseBlock
+from scanner.patterns.sequence import GrayBlock, PhaseBlock, PlainBlock
 from scanner.simulation.scene import Body, Scene
 from scanner.simulation.scenes import placed, wall_scene
 from scanner.simulation.shapes import Sphere
@@ -174,3 +174,12 @@ def test_hdr_where_the_long_exposure_saturates_every_frame(gamma):
     decoded = Decoder(STANDARD.with_exposures((1, 8, 60)))(frames.astype(np.uint8))
     assert (decoded.status == 0).all() and not decoded.warnings
     assert 0.8 < rms((decoded.projector[..., 0] - columns) / decoded.sigma_px[..., 0]) < 1.25
+
+
+def test_hot_pixels_do_not_put_a_dim_scene_in_shadow():
+    sequence = full_hd(PlainBlock(kind="white"), PlainBlock(kind="black"), GrayBlock(axis="x", bits=9, cell=4))
+    down, across = np.mgrid[:200, :260]
+    seeded = np.random.default_rng(0)
+    frames = seeded.normal(ideal_frames(sequence, 700 + 1.1 * across, down, 14, 8), 0.7).round().astype(np.uint8)
+    frames[:, seeded.random(down.shape) < 0.001] = 255
+    assert (Decoder(sequence)(frames).status == 0).mean() > 0.99
