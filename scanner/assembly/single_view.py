@@ -9,6 +9,7 @@ from scanner.metrology.sampling import distinct, dot, length, noise_mm, search_t
 
 _STEEPEST_SLOPE = 5.7  # 80 degrees from facing the camera
 _NOISE_SIGMAS = 6.0
+_SPARSEST = 4.0  # times the usual spacing in the camera's view
 
 
 def pixel_grid(points: PointSet) -> Array | None:
@@ -67,7 +68,8 @@ def projected_mesh(points: PointSet) -> TriangleMesh:
     reach = search_tree(image).query(image, [9])[0][:, 0]
     triangles = Delaunay(image).simplices
     slack_mm = 2 * _NOISE_SIGMAS * noise_mm(xyz)  # which is across the surface, and less than in depth
-    kept = np.ones(len(triangles), dtype=bool)
+    # Outliers beside the part have only each other for neighbours, and would be joined into sheets.
+    kept = (reach < _SPARSEST * np.median(reach))[triangles].all(axis=1)
     for start, end in zip(triangles.T, triangles.T[[1, 2, 0]], strict=True):
         apart, usual = length(image[start] - image[end]), np.minimum(reach[start], reach[end])
         limit_mm = _STEEPEST_SLOPE * np.minimum(apart, usual) * range_mm[start] + slack_mm

@@ -9,7 +9,7 @@ from scanner.assembly.meshing import build_mesh
 from scanner.assembly.triangles import TriangleMesh
 from scanner.cloud import PointSet
 from scanner.errors import Cancelled, InputError
-from tests.support.artefacts import random_pose
+from tests.support.artefacts import random_pose, sheet
 from tests.support.views import Blob, lathe_mesh, moved, rms
 
 BLOB = Blob(1)
@@ -59,6 +59,15 @@ def bottomless():
     xyz, _ = BLOB.surface(np.random.default_rng(0), 15_000)
     xyz = xyz[xyz[:, 1] < 30]
     return PointSet(xyz, colour=np.where(xyz[:, :1] > 0, [255, 0, 0], [0, 0, 255]).astype(np.uint8))
+
+
+def test_outliers_about_a_bare_scan_are_not_joined_into_sheets():
+    random = np.random.default_rng(0)
+    patch = sheet(random, (0, 0, 600), (50, 50), 10_000)
+    loose = random.uniform((-70, -70, 570), (70, 70, 630), (200, 3))
+    mesh = build_mesh(PointSet(np.vstack([patch, loose])))
+    assert np.abs(mesh.vertices[:, :2]).max() < 28
+    assert len(mesh.vertices) > 9900
 
 
 def test_a_bare_merged_cloud_is_trimmed_to_what_was_measured(bottomless):
