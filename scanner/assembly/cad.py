@@ -96,6 +96,7 @@ class Part:
             tried.append((merit(surface, pose), surface, pose))
             if stands_out and tried[-1][0] > 0.8:
                 break
+
         def on_triangles(contact: Contact) -> float:
             """The samples blur the small lug or key by which a nearly symmetric part's poses differ."""
             distance_mm = self._nearest(contact.target_from_source.apply(scan.xyz[scan.probes]) + part.centre)[0]
