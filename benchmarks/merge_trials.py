@@ -10,8 +10,7 @@ from scanner.assembly.alignment import align
 from scanner.assembly.table import remove_table
 from tests.support.parts import PARTS, WRONG_MM, misplacement_mm, trial
 
-OUTCOMES = ("right", "refused", "wrong")
-MOST_WRONG = 0.02
+OUTCOMES = ("right", "refused", "wrong with --skip-unfit", "silently wrong")
 
 
 def main(first: int = 300, last: int = 459) -> None:
@@ -21,13 +20,15 @@ def main(first: int = 300, last: int = 459) -> None:
         alignment = align([remove_table(cloud) for cloud in case.clouds] if case.on_table else case.clouds)
         error_mm = misplacement_mm(alignment, case.poses)
         left_out = sum(bool(view.refusal and pose) for view, pose in zip(alignment.views, case.poses, strict=True))
-        # Wrong even if another view was refused, since --skip-unfit would merge the rest.
-        outcome = "wrong" if error_mm > WRONG_MM else "refused" if left_out else "right"
+        if error_mm > WRONG_MM:
+            outcome = "wrong with --skip-unfit" if alignment.refused else "silently wrong"
+        else:
+            outcome = "refused" if left_out else "right"
         counts[case.part, outcome] += 1
         print(f"{seed} {outcome}: {case.part}, {case.about}; {left_out} left out, {error_mm:.2f} mm off", flush=True)
     for part in PARTS:
         print(f"{part}: {', '.join(f'{counts[part, outcome]} {outcome}' for outcome in OUTCOMES)}")
-    sys.exit(sum(counts[part, "wrong"] for part in PARTS) > MOST_WRONG * counts.total())
+    sys.exit(any(counts[part, "silently wrong"] for part in PARTS))
 
 
 if __name__ == "__main__":
