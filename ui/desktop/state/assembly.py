@@ -47,7 +47,8 @@ class Assembly(QObject):
             assert document.alignment
             self._desk.show_result(document)
             if refused := document.alignment.refused:
-                self._notices.warn(" ".join(["Not aligned:", *(view.describe() for view in refused)]))
+                unchecked = "Look the others over before you merge, as fewer scans check them."
+                self._notices.warn(" ".join(["Not aligned:", *(view.describe() for view in refused), unchecked]))
             else:
                 self._notices.tell(f"All {len(folders)} scans fit. Look them over, then merge.", "merge")
 
