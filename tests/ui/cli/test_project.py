@@ -5,7 +5,12 @@ import cv2
 import numpy as np
 import pytest
 
+from scanner.acquisition.setup import Setup, save_setup
+from scanner.acquisition.station import open_station
+from scanner.devices.dmd import find_dmd
+from scanner.files.rigs import save_rig
 from scanner.simulation.dlpc900.pictures import decode_picture
+from scanner.simulation.rigs import virtual_geometry
 from tests.support.dlpc900 import board_for, patterns_for, same_images, sent_commands
 
 
@@ -83,6 +88,22 @@ def test_export_and_then_play_from_flash(fringescan, tmp_path):
     assert {data[10] for _, code, data in sent_commands(tmp_path / "t") if code == 0x1A34} == {30}
     manifest.write_text(manifest.read_text().replace("format = 1", "format = 2"))
     assert fringescan(*chosen, "--emulate", "--manifest", manifest).status == 2
+
+
+def test_the_export_holds_what_a_stacked_rig_with_a_response_scans(fringescan, tmp_path):
+    save_rig(tmp_path / "rig.json", virtual_geometry(find_dmd("DLP6500"), (32, 32), (0, 220, 0)))
+    setup = Setup(
+        rig=tmp_path / "rig.json",
+        projector={"driver": "dlpc900-emulator", "dmd": "DLP6500", "response": (0, 0.2, 1)},
+        camera={"size": (32, 32)},
+        dlpc900={"mode": "pre-stored", "manifest": tmp_path / "flash"},
+    )
+    save_setup(tmp_path / "setup.toml", setup)
+    chosen = ("project", "--setup", tmp_path / "setup.toml", "--preset", "fast")
+    assert fringescan(*chosen, "--export", tmp_path / "flash").status == 0
+    with open_station(setup) as station:
+        assert station.capture(station.sequence("fast")).sequence.axes == ("y",)
+    assert fringescan(*chosen).status == 0
 
 
 @pytest.mark.parametrize(

@@ -9,9 +9,10 @@ from ui.cli.output import JsonOption, print_json, progress_bar, say
 from ui.cli.setup_options import PresetOption, UsbTraceOption, chosen_setup, stopping_safely
 
 if TYPE_CHECKING:
-    from scanner.acquisition.setup import ProjectorSetup
+    from scanner.acquisition.setup import ProjectorSetup, Setup
     from scanner.devices.dlpc900.settings import Dlpc900Settings
     from scanner.devices.dmd import Dmd
+    from scanner.patterns.images import Pattern
 
 _LONGEST_MS = 16_777  # what the pattern table holds
 
@@ -50,8 +51,6 @@ def project(
     from scanner.devices.dlpc900.playback import play_once
     from scanner.devices.dlpc900.projector import Dlpc900Projector
     from scanner.devices.dmd import find_dmd
-    from scanner.patterns.images import render_patterns
-    from scanner.patterns.presets import preset_sequence
 
     described = chosen_setup(setup)
     section = described.projector
@@ -60,7 +59,8 @@ def project(
     if section.driver == "video":
         raise InputError(f'{setup} names a video projector. Set projector.driver to "dlpc900".')
     settings = _settings(described.dlpc900, mode, manifest)
-    patterns = render_patterns(preset_sequence(preset, chosen))
+    in_flash = bool(export) or (settings.mode == "pre-stored" and not standby)
+    patterns = _patterns(preset, chosen, described if in_flash else None)
     times_us = _microseconds("--exposure", exposure), _microseconds("--dark", dark)
     emulated = emulate or bool(setup and section.driver != "dlpc900")
     result: dict[str, Any] = {"dmd": chosen.name}
@@ -104,6 +104,21 @@ def project(
     say(message)
     if as_json:
         print_json(result)
+
+
+def _patterns(preset: str, dmd: "Dmd", flashed_for: "Setup | None") -> "list[Pattern]":
+    """Flash must hold what a scan with that set-up will ask for: its axes, corrected for its response."""
+    from scanner.acquisition.response import precorrected
+    from scanner.files.rigs import load_rig
+    from scanner.patterns.images import render_patterns
+    from scanner.patterns.presets import preset_sequence
+    from scanner.patterns.sequence import AXES
+
+    if flashed_for is None:
+        return render_patterns(preset_sequence(preset, dmd))
+    without_rig = AXES[:1] if flashed_for.simulated else AXES
+    axes = (load_rig(flashed_for.rig).depth_axis,) if flashed_for.rig else without_rig
+    return precorrected(render_patterns(preset_sequence(preset, dmd, axes)), flashed_for.projector.response)
 
 
 def _microseconds(option: str, time_ms: float | None) -> float | None:
