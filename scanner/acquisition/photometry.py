@@ -11,7 +11,7 @@ from scanner.errors import LightingError
 from scanner.patterns.images import Pattern
 from scanner.progress import Progress, silent
 
-_LEVELS = range(0, 256, 5)
+_LEVEL_COUNT = 52  # every fifth of 8 bits
 _LEVELS_A_PASS = 26  # a DLPC900 holds 50 patterns of 8 bits
 _FEWEST_PIXELS = 100
 _LARGEST_FALL = 0.05  # of white: more than noise or a lamp's flicker explains
@@ -19,7 +19,10 @@ _LARGEST_FALL = 0.05  # of white: more than noise or a lamp's flicker explains
 
 def measure_response(station: Station, progress: Progress = silent) -> Response:
     """The response, from 0 to 1. Put it in `station.response`, and in the set-up's `projector.response`."""
-    patterns = [Pattern(flat(station.dmd, level).image, 8) for level in _LEVELS]
+    depth = station.setup.dlpc900.bit_depth if station.setup.projector.driver.startswith("dlpc900") else 8
+    # With fewer bits, only the levels that can be shown: the steps between them are no part of the response.
+    levels = np.linspace(0, 255, _LEVEL_COUNT if depth == 8 else 2**depth)
+    patterns = [Pattern(flat(station.dmd, round(level)).image, 8) for level in levels]
     with station.working():
         exposure_ms = choose_exposures(station, station.sequence(), most=1, progress=progress)[0]
         samples = np.array(
@@ -33,7 +36,8 @@ def measure_response(station: Station, progress: Progress = silent) -> Response:
         )
     # Pixels are chosen by their mean, since choosing by one frame would select that frame's noise.
     full_scale = 2**station.camera_info.bits - 1
-    bright, dark = samples[-6:].mean(axis=0), samples[:6].mean(axis=0)
+    end = max(1, len(samples) // 8)
+    bright, dark = samples[-end:].mean(axis=0), samples[:end].mean(axis=0)
     usable = (bright - dark > 0.1 * full_scale) & (bright < 0.88 * full_scale)
     usable &= samples.max(axis=0) < full_scale
     if usable.sum() < _FEWEST_PIXELS:

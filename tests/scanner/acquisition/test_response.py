@@ -3,7 +3,7 @@ import pytest
 
 from scanner import Filters, Reconstructor, Sequence
 from scanner.acquisition.photometry import measure_response
-from scanner.acquisition.response import light_at_each_level, nearest_gamma, precorrected
+from scanner.acquisition.response import light_at_each_level, nearest_gamma, nonlinearity, precorrected
 from scanner.errors import DeviceError
 from scanner.patterns.images import render_patterns
 from scanner.patterns.sequence import GrayBlock, PhaseBlock
@@ -46,6 +46,11 @@ def test_a_response_that_is_clipped_at_both_ends_is_inverted():
         light_at_each_level(limited_range)[corrected[0].image[0]], patterns[0].image[0] / 255, atol=0.005
     )
     assert corrected[3:] == patterns[3:]
+
+
+def test_the_steps_of_a_low_bit_depth_are_not_taken_for_a_curve():
+    with virtual_station(projector={"driver": "dlpc900-emulator"}, dlpc900={"bit_depth": 4}) as station:
+        assert nonlinearity(measure_response(station)) < 0.003
 
 
 def test_light_that_wanders_is_refused():
