@@ -1,5 +1,7 @@
 """Automatic exposure: the fewest exposures that cover the scene within a time budget."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from scanner.acquisition.likeness import thinned
@@ -14,13 +16,33 @@ from scanner.progress import Progress, silent
 
 _TARGET = 0.92  # of full scale, for a pixel's brightest frame; the rest is room for noise
 _COVERED_RANGE = 6.0  # an exposure covers a pixel down to this much under its ideal: 2.4 times the noise
+_COVERED_SWING = 0.12  # of full scale: what the stripes must reach too, where room light takes up the range
 _WORTH_ANOTHER = 0.01  # of the lit pixels: what one more exposure must gain
+_OUTSHINING = 3.0  # times as bright as the median pixel
+_OUTSHINING_SHARE = 0.2  # the least weight that such pixels have together
 _PREFER_BRIGHT = 0.03  # the weight of lower noise among choices that cover equally
 _FIRST_PROBE_MS = 1000 / 60
 _PROBE_RATIO = 8.0
-_LIT_SWING = 0.06  # of full scale: clear of noise
+_SATURATED = 0.98
+_LIT_SWING = 0.06  # of full scale: clear of any camera's noise, and enough to decode
+_FAINTEST_SWING = 0.015  # of full scale: clear of the rounding to 8 bits
+_FEWEST_FAINT = 20  # pixels: noise alone lifts a few over any threshold
+_FEW = 0.001  # of the pixels that have light: too few to probe for, or to give an exposure
 _CHOICES_AN_OCTAVE = 16
 _FLICKER_LEFT = 0.01
+
+
+class _Probe(NamedTuple):
+    """A sample of the pixels at one exposure, in fractions of full scale."""
+
+    white: Array
+    swing: Array  # between stripes
+    striped: Array  # where some affordable exposure would show stripes well enough to decode
+
+    @property
+    def saturates(self) -> bool:
+        saturated = self.white > _SATURATED
+        return bool(saturated.sum() > _FEW * (saturated | self.striped).sum())
 
 
 def choose_exposures(
@@ -48,13 +70,13 @@ def choose_exposures(
         )
     choices_ms, costs_s = np.array(plan.exposures_ms)[affordable], costs_s[affordable]
     with station.working():
-        ideal_ms = _probe(station, sequence, choices_ms, progress)
+        ideal_ms, enough_ms = _probe(station, sequence, choices_ms, progress)
     if not len(ideal_ms):
         raise LightingError(
             f"The camera sees no pattern at exposures from {choices_ms[0]:.3g} to {choices_ms[-1]:.3g} ms. "
             "Check the lens caps, the aim and the aperture; `fringescan doctor` looks further."
         )
-    return fewest_covering(ideal_ms, choices_ms, costs_s, budget_s, most)
+    return fewest_covering(ideal_ms, enough_ms, choices_ms, costs_s, budget_s, most)
 
 
 def allowed_exposures_ms(
@@ -78,48 +100,69 @@ def allowed_exposures_ms(
 
 
 def _probe_patterns(station: Station, sequence: Sequence) -> list[Pattern]:
-    """White, for the brightest that a pixel gets, and stripes, which tell direct light from any other."""
+    """Stripes, which tell direct light from any other, then white twice: a pixel's top level and its noise."""
+    whites = [flat(station.dmd, 255)] * 2
     if station.setup.dlpc900.mode == "pre-stored":  # it can show only what is in its flash
-        return [*station.patterns(sequence), flat(station.dmd, 255)]
+        return station.patterns(sequence) + whites
     axis = (sequence.axes or ("x",))[0]
     period_px = 6 * max(station.dmd.finest_stripe_px, sequence.extent_px(axis) // 240)
     stripes = PhaseBlock(axis=axis, period=period_px, steps=3, binary=True)
     probe = Sequence(width=sequence.width, height=sequence.height, blocks=(stripes,))
-    return [*render_patterns(probe), flat(station.dmd, 255)]
+    return render_patterns(probe) + whites
 
 
-def _probe(station: Station, sequence: Sequence, choices_ms: Array, progress: Progress) -> Array:
-    """For each of a sample of the lit pixels, the exposure that would bring it to the target."""
+def _probe(station: Station, sequence: Sequence, choices_ms: Array, progress: Progress) -> tuple[Array, Array]:
+    """For each of a sample of the lit pixels, the exposure that brings it to the target, and the least that will do."""
     patterns = _probe_patterns(station, sequence)
     full_scale = 2**station.camera_info.bits - 1
-    probes: dict[float, tuple[Array, Array]] = {}
+    probes: dict[float, _Probe] = {}
 
     def take(wanted_ms: float) -> float:
         exposure_ms = float(choices_ms[np.abs(np.log(choices_ms / wanted_ms)).argmin()])
         frames = station.photograph(patterns, exposure_ms, progress, "Choosing the exposure")
         levels = np.array([thinned(frame).ravel() for frame in frames]) / full_scale
-        probes[exposure_ms] = (levels[-1], np.ptp(levels[:-1], axis=0))
+        probes[exposure_ms] = _read_probe(levels, choices_ms[-1] / exposure_ms)
         return exposure_ms
 
     shortest_ms = longest_ms = take(_FIRST_PROBE_MS)
-    while shortest_ms > choices_ms[0] and np.mean(probes[shortest_ms][0] > 0.98) > 0.001:
+    while shortest_ms > choices_ms[0] and probes[shortest_ms].saturates:
         shortest_ms = take(shortest_ms / _PROBE_RATIO)
     # Longer, while some pixels are dim and an affordable exposure could reach ones that no probe has seen.
-    while _COVERED_RANGE * longest_ms <= choices_ms[-1] and np.mean(probes[longest_ms][0] < 0.15) > 0.001:
+    while _COVERED_RANGE * longest_ms <= choices_ms[-1] and np.mean(probes[longest_ms].white < 0.15) > 0.001:
         longest_ms = take(min(longest_ms * _PROBE_RATIO, choices_ms[-1]))
 
-    ideal_ms = np.zeros_like(probes[shortest_ms][0])  # stays 0 where every probe is saturated
+    ideal_ms, enough_ms = np.zeros((2, len(probes[shortest_ms].white)))  # stay 0 where every probe is saturated
     lit = np.zeros(len(ideal_ms), bool)
-    for exposure_ms, (white, swing) in sorted(probes.items()):
-        usable = white <= 0.98
+    for exposure_ms, (white, swing, striped) in sorted(probes.items()):
+        usable = white <= _SATURATED
         ideal_ms[usable] = exposure_ms * _TARGET / np.maximum(white[usable], 1e-3)
-        # Flickering room light swings too, but by a small part of its own level.
-        lit |= (swing > _LIT_SWING) & (swing > 0.25 * white)
-    return ideal_ms[lit]
+        enough_ms[usable] = exposure_ms * _COVERED_SWING / np.maximum(swing[usable], 1e-3)
+        lit |= striped
+    return ideal_ms[lit], np.clip(enough_ms, ideal_ms / _COVERED_RANGE, ideal_ms)[lit]
+
+
+def _read_probe(levels: Array, most_gain: float) -> _Probe:
+    """From frames (patterns, pixels) of `_probe_patterns`, where the exposure could be `most_gain` times longer."""
+    stripes, again, white = levels[:-2], levels[-2], levels[-1]
+    swing, darkest = np.ptp(stripes, axis=0), stripes.min(axis=0)
+    # Flickering room light swings too, but by a small part of its own level.
+    striped = (swing > _LIT_SWING) & (swing > 0.25 * white)
+    usable = np.maximum(white, again) <= _SATURATED
+    if usable.any():
+        # Fainter stripes, on a dim part or under strong room light, must stand out from this probe's own noise
+        # and flicker. Each frame lights half of the scene, so it is flicker that makes their means differ.
+        band = (16 * np.sqrt((white + again) / 2)).astype(int)
+        noise = np.sqrt(np.bincount(band, (white - again) ** 2 / 2)[band] / np.bincount(band)[band])
+        flicker = np.ptp(stripes[:, usable].mean(axis=1)) / max(darkest[usable].mean(), 1e-6)
+        clear = swing > np.maximum(8 * noise + 2 * flicker * darkest, _FAINTEST_SWING)
+        gain = np.minimum(most_gain, _TARGET / np.maximum(white, 1e-3))
+        faint = usable & clear & (gain * swing > _LIT_SWING)
+        striped |= faint & (faint.sum() >= _FEWEST_FAINT)
+    return _Probe(white, swing, striped)
 
 
 def fewest_covering(
-    ideal_ms: Array, choices_ms: Array, costs_s: Array, budget_s: float, most: int
+    ideal_ms: Array, enough_ms: Array, choices_ms: Array, costs_s: Array, budget_s: float, most: int
 ) -> tuple[float, ...]:
     """The best chain of ascending choices, made longer only while that gains enough pixels.
 
@@ -128,23 +171,29 @@ def fewest_covering(
     """
     count = len(choices_ms)
     longest_unsaturated = np.searchsorted(choices_ms, ideal_ms, side="right") - 1
+    # Among several exposures, a small part that outshines its backdrop counts for more than its area.
+    # Otherwise the backdrop alone would be scanned. A lone exposure is not given up to a glint.
+    outshines = (_OUTSHINING * ideal_ms < np.median(ideal_ms)) & (longest_unsaturated >= 0)
+    weight = np.where(outshines, max(1, _OUTSHINING_SHARE / max(outshines.mean(), _FEW)), 1)
 
     def served(weight_of_fraction: Array) -> Array:
         return np.bincount(longest_unsaturated + 1, weight_of_fraction, count + 1)[1:] / len(ideal_ms)
 
     # coverage[i, j]: what choice i gives the pixels that choice j would saturate; j = count takes all.
-    coverage, worth = np.zeros((count, count + 1)), np.zeros((count, count + 1))
+    coverage, worth = np.zeros((2, count, count + 1))
+    worth_alone = np.zeros(count)
     for i, exposure_ms in enumerate(choices_ms):
         root = np.sqrt(exposure_ms / np.maximum(ideal_ms, 1e-9)) * (longest_unsaturated >= i)
-        covered = np.minimum(1, np.sqrt(_COVERED_RANGE) * root)
+        covered = np.minimum(1, np.sqrt(exposure_ms / np.maximum(enough_ms, 1e-9))) * (longest_unsaturated >= i)
         coverage[i, 1:] = np.cumsum(served(covered))
-        worth[i, 1:] = np.cumsum(served(covered + _PREFER_BRIGHT * root))
+        worth[i, 1:] = np.cumsum(served(weight * (covered + _PREFER_BRIGHT * root)))
+        worth_alone[i] = np.sum(covered + _PREFER_BRIGHT * root)
 
     def total(table: Array, chain: tuple[int, ...]) -> float:
         return float(table[chain, (*chain[1:], count)].sum())
 
     chains: list[tuple[int, ...]] = [(i,) for i in range(count)]
-    best = max(chains, key=lambda chain: total(worth, chain))
+    best = chains[worth_alone.argmax()]
     for _ in range(most - 1):
         spent = [(chain, costs_s[list(chain)].sum(), total(worth, chain)) for chain in chains]
         chains = []
@@ -157,7 +206,8 @@ def fewest_covering(
             if open_to_j:
                 chains.append((*max(open_to_j)[1], j))
         longer = max(chains, key=lambda chain: total(worth, chain), default=best)
-        if total(coverage, longer) < total(coverage, best) + _WORTH_ANOTHER:
+        rescued = outshines & (longer[0] <= longest_unsaturated) & (longest_unsaturated < best[0])
+        if total(coverage, longer) < total(coverage, best) + _WORTH_ANOTHER and rescued.mean() < _FEW:
             break
         best = longer
     return tuple(float(choices_ms[i]) for i in best)

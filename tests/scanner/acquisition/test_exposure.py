@@ -6,7 +6,7 @@ from scanner.acquisition.exposure import allowed_exposures_ms, choose_exposures
 from scanner.errors import DeviceError, InputError
 from scanner.simulation.scene import Body, Scene
 from scanner.simulation.scenes import placed, wall_scene
-from scanner.simulation.shapes import Sheet
+from scanner.simulation.shapes import Sheet, Sphere
 from tests.support.stations import virtual_station
 
 
@@ -57,6 +57,45 @@ def test_more_exposures_come_only_with_more_range_and_stay_within_the_budget():
         assert 0.5 < station.plan(sequence.with_exposures(hurried_ms)).scan_s <= 1
         with pytest.raises(InputError, match="over the budget"):
             choose_exposures(station, sequence, budget_s=0.01)
+
+
+@pytest.mark.parametrize("backdrop_albedo", [0.02, 0.2])
+def test_a_small_part_is_not_lost_to_its_dark_backdrop(backdrop_albedo):
+    scene = Scene((Body(Sheet(20, 20), placed(0, 0, 600), 0.9), Body(Sheet(), placed(0, 0, 650), backdrop_albedo)))
+    with virtual_station(size=(200, 160), scene=scene) as station:
+        chosen_ms = choose_exposures(station, station.sequence())
+        assert len(chosen_ms) == 2
+        assert coverage_and_noise_mm(station, chosen_ms, 0)[0] > 0.9
+        assert choose_exposures(station, station.sequence(), most=1)[0] > 3 * chosen_ms[0]
+
+
+def test_a_tiny_part_that_saturates_the_first_probe_is_probed_further():
+    scene = Scene((Body(Sphere(4), placed(0, 0, 600), 0.9),))
+    with virtual_station(size=(200, 160), scene=scene, optics={"full_scale_ms": 0.5}) as station:
+        assert 0.4 < choose_exposures(station, station.sequence(), most=1)[0] < 1
+
+
+def test_a_dim_part_is_found_where_the_budget_stops_the_probes_early():
+    with virtual_station(scene=plates(0.5), optics={"full_scale_ms": 200}) as station:
+        chosen_ms = choose_exposures(station, station.sequence(), budget_s=1.5)
+        assert coverage_and_noise_mm(station, chosen_ms, 0)[0] > 0.95
+
+
+def test_stripes_under_strong_room_light_are_found_and_exposed_well_enough():
+    with virtual_station(scene=plates(0.9, 0.2), optics={"ambient": 4.5, "full_scale_ms": 90}) as station:
+        chosen_ms = choose_exposures(station, station.sequence())
+        assert len(chosen_ms) == 2
+        assert coverage_and_noise_mm(station, chosen_ms, 1)[0] > 0.9
+
+
+@pytest.mark.parametrize("optics", [{"ambient_flicker": 0.1}, {"full_well_e": 4000}])
+def test_neither_flicker_nor_noise_passes_for_stripes(optics):
+    no_contrast = {"ambient": 2, "black_level": 1, **optics}
+    with (
+        virtual_station(scene=wall_scene(), optics=no_contrast) as station,
+        pytest.raises(DeviceError, match="sees no"),
+    ):
+        choose_exposures(station, station.sequence())
 
 
 def test_whole_cycles_of_the_mains_remove_the_error_from_flickering_lamps():
