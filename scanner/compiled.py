@@ -30,13 +30,22 @@ def compiled(function: Function) -> Function:
     return _compile(function)
 
 
-def kernel(function: Function) -> Function:
-    """Compile a hot function that allocates nothing, so that slicing costs no reference counting.
-
-    A capture must give the same bits in every run. Unless a stage is inlined, the process that compiled it runs
-    another copy than those that load its caller from the cache. Of the fast-math licences only fused
-    multiply-adds are given, since with the others each copy of a loop may round in its own way.
-    """
+def _compile_hot(function: Function, **options: Any) -> Function:
+    """A capture must give the same bits in every run. So of the fast-math licences only fused multiply-adds are
+    given: with the others, each copy of a loop may round in its own way."""
     # numba renews a cached function only when its own file changes, and would miss a change to a stage in another.
     function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent)}"
-    return _compile(function, fastmath={"contract"}, forceinline=True, _nrt=False, no_cfunc_wrapper=True)
+    return _compile(function, fastmath={"contract"}, _nrt=False, no_cfunc_wrapper=True, **options)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a hot function that allocates nothing, so that slicing costs no reference counting."""
+    return _compile_hot(function)
+
+
+def stage(function: Function) -> Function:
+    """Compile a part of a kernel. Python must not call it: it has no entry for that, which would be slow to compile.
+
+    Unless it is inlined, the process that compiled it runs another copy than those that load the kernel from the cache.
+    """
+    return _compile_hot(function, forceinline=True, no_cpython_wrapper=True)

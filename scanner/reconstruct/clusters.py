@@ -4,7 +4,7 @@ import numpy as np
 
 from scanner.arrays import Array
 from scanner.cloud import Status
-from scanner.compiled import kernel
+from scanner.compiled import kernel, stage
 from scanner.reconstruct.stages.neighbours import JOINS_LEFT, JOINS_UP, VALID
 
 _SMALL_SHARE = 1e-4  # of the image: 130 pixels at 1.3 MP
@@ -45,7 +45,7 @@ def remove_floating(bands: dict[int, Array], links: Array, xyz: Array, sigma: Ar
     _erase_small(runs, least, xyz.reshape(-1), sigma.reshape(-1), status.reshape(-1))
 
 
-@kernel
+@stage
 def _all_continue(words: Array, at: np.uint64) -> bool:
     four = words[at] & words[at + np.uint64(1)] & words[at + np.uint64(2)] & words[at + np.uint64(3)]
     return bool(four & _EIGHT_CONTINUE == _EIGHT_CONTINUE)
@@ -79,7 +79,7 @@ def _find_runs(links: Array, words: Array, runs: Array) -> int:
     return count
 
 
-@kernel
+@stage
 def _root(runs: Array, run: int) -> int:
     while runs[run, _PARENT] != run:
         runs[run, _PARENT] = runs[runs[run, _PARENT], _PARENT]
@@ -124,7 +124,7 @@ def _join_bands(links: Array, width: int, runs: Array, tops_and_counts: Array) -
         first = end
 
 
-@kernel
+@stage
 def _is_remote(runs: Array, root: int, large: int, xyz: Array) -> bool:
     """Whether a cluster lies far from all the large ones, if there are any."""
     own, any_large = 3 * runs[root, _START], False

@@ -69,7 +69,7 @@ def decode_rows(
             own_mean = scratch[MEAN] if index else mean
             own_amplitude = scratch[AMPLITUDE] if index else amplitude
             for group in range((fit.steps + GROUP - 1) // GROUP):
-                rows = eight_rows(frames, row, fit.first + GROUP * group, fit.first + fit.steps - 1, 0, width)
+                rows = eight_rows(frames, row, fit.first + GROUP * group, fit.first + fit.steps - 1, np.int64(0), width)
                 add_fringes(rows, weights[index, group], group == 0, own_mean, cos, sin, peak)
             noise = noise_image[row] if len(noise_image) else peak[:0]
             phase_turns_while_fetching(cos, sin, turns, frames[fit.first + fit.steps :], row)

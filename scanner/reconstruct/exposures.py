@@ -3,7 +3,7 @@
 import numpy as np
 
 from scanner.arrays import Array
-from scanner.compiled import kernel
+from scanner.compiled import kernel, stage
 from scanner.patterns.sequence import SHOWN_KINDS, Sequence, frames_of
 from scanner.reconstruct.survey import Survey
 
@@ -24,7 +24,7 @@ def fuse_exposures(frames: Array, top: int, sequence: Sequence, survey: Survey, 
     _fuse_rows(frames, top, indices, relative, int(relative.argmin()), values, scratch, fused, noise)
 
 
-@kernel
+@stage
 def _weigh(mean: Array, peak: Array, exposure: np.float32, values: Array, weight: Array, total: Array) -> None:
     dark, gain, least, clip_level = values[0], values[1], values[2], values[3]
     for i in range(len(weight)):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from scanner.arrays import Array
-from scanner.compiled import kernel
+from scanner.compiled import kernel, stage
 from scanner.reconstruct.memory import finish_streaming, prefetch, stream
 from scanner.reconstruct.stages.neighbours import add_edge_bias, judge_neighbours, mark_valid
 from scanner.reconstruct.stages.rays import (
@@ -21,7 +21,7 @@ f32, i32 = np.float32, np.int32
 _NAN = f32(np.nan)
 
 
-@kernel
+@stage
 def _copy_verdicts(first: Array, last: Array, mean: Array, gain: np.float32, status: Array, texture: Array) -> None:
     for i in range(len(status)):
         status[i] = first[i] if first[i] else last[i]
@@ -29,7 +29,7 @@ def _copy_verdicts(first: Array, last: Array, mean: Array, gain: np.float32, sta
         texture[i] = min(max(i32(mean[i] * gain + f32(0.5)), i32(0)), i32(255))
 
 
-@kernel
+@stage
 def _stream_third(row_xyz: Array, xyz: Array, row: int, rows_done: int, third: np.int64) -> None:
     """The row before goes to memory in pieces between this one's stages, so that each drains as the next runs."""
     if rows_done:

@@ -17,9 +17,9 @@ def test_the_run_that_compiles_gives_the_same_file_as_those_that_use_its_cache(t
 
 
 def test_a_cached_kernel_follows_a_stage_in_another_file(tmp_path):
-    header = "from scanner.compiled import kernel\n"
-    (tmp_path / "whole.py").write_text(f"{header}from stage import part\n@kernel\ndef whole(): return part() + 1\n")
+    header = "from scanner.compiled import kernel, stage\n"
+    (tmp_path / "whole.py").write_text(f"{header}from parts import part\n@kernel\ndef whole(): return part() + 1\n")
     for value in (1, 20):
-        (tmp_path / "stage.py").write_text(f"{header}@kernel\ndef part(): return {value}\n")
+        (tmp_path / "parts.py").write_text(f"{header}@stage\ndef part(): return {value}\n")
         command = [sys.executable, "-c", "import whole; print(whole.whole())"]
         assert int(subprocess.check_output(command, cwd=tmp_path)) == value + 1

@@ -4,7 +4,7 @@ import numpy as np
 
 from scanner.arrays import Array
 from scanner.cloud import Status
-from scanner.compiled import kernel
+from scanner.compiled import stage
 from scanner.reconstruct.memory import prefetch
 from scanner.reconstruct.stages.rows import GROUP, VECTOR_BYTES, between
 
@@ -19,7 +19,7 @@ _ARCTAN = tuple(
 )
 
 
-@kernel
+@stage
 def add_fringes(
     rows: tuple[Array, ...], weights: Array, fresh: bool, mean: Array, cos: Array, sin: Array, peak: Array
 ) -> None:
@@ -39,7 +39,7 @@ def add_fringes(
         mean[i], cos[i], sin[i], peak[i] = sum_mean, sum_cos, sum_sin, highest
 
 
-@kernel
+@stage
 def _phase_turns(cos: Array, sin: Array, turns: Array) -> None:
     for i in range(len(turns)):
         x, y = abs(cos[i]), abs(sin[i])
@@ -53,7 +53,7 @@ def _phase_turns(cos: Array, sin: Array, turns: Array) -> None:
         turns[i] = -angle if sin[i] < 0 else angle
 
 
-@kernel
+@stage
 def phase_turns_while_fetching(cos: Array, sin: Array, turns: Array, following: Array, row: int) -> None:
     """The arctangent touches no memory, so the following frames' rows are loaded meanwhile, one at a time."""
     piece = -(-len(turns) // (GROUP * VECTOR_BYTES)) * VECTOR_BYTES
@@ -64,7 +64,7 @@ def phase_turns_while_fetching(cos: Array, sin: Array, turns: Array, following: 
         _phase_turns(cos[a:b], sin[a:b], turns[a:b])
 
 
-@kernel
+@stage
 def judge_fringes(
     mean: Array,
     cos: Array,
@@ -95,7 +95,7 @@ def judge_fringes(
         variance_px2[i] = gain_px2 * own_noise / power
 
 
-@kernel
+@stage
 def remove_ripple(table: Array, mean: Array, amplitude: Array, turns: Array, variance_px2: Array) -> None:
     """`table` holds, for each slice of a turn, the correction at its start, its slope, and the contrast under
     which it fades."""
@@ -108,7 +108,7 @@ def remove_ripple(table: Array, mean: Array, amplitude: Array, turns: Array, var
         variance_px2[i] *= (f32(1) + strength * slope) * (f32(1) + strength * slope)
 
 
-@kernel
+@stage
 def judge_reflection(black: Array, mean: Array, amplitude: Array, status: Array) -> None:
     """Fine fringes keep only direct light in their amplitude, and all the projector's light in their mean."""
     for i in range(len(status)):

@@ -4,7 +4,7 @@ import numpy as np
 
 from scanner.arrays import Array
 from scanner.cloud import Status
-from scanner.compiled import kernel
+from scanner.compiled import stage
 from scanner.reconstruct.stages.rows import (
     CODE,
     DOUBT,
@@ -27,7 +27,7 @@ _REFLECTION = u8(Status.REFLECTION)
 _WEAK_SHARE = f32(0.3)  # a Gray bit under this share of the fringe amplitude is in doubt
 
 
-@kernel
+@stage
 def _widen_range(rows: tuple[Array, ...], fresh: bool, lowest: Array, highest: Array) -> None:
     for i in range(len(lowest)):
         low, high = (rows[0][i], rows[0][i]) if fresh else (lowest[i], highest[i])
@@ -36,7 +36,7 @@ def _widen_range(rows: tuple[Array, ...], fresh: bool, lowest: Array, highest: A
         lowest[i], highest[i] = low, high
 
 
-@kernel
+@stage
 def _set_thresholds(
     mean: Array, amplitude: Array, slack: np.float32, doubt: Array, lower: Array, middle: Array, upper: Array
 ) -> None:
@@ -55,7 +55,7 @@ def _set_thresholds(
         upper[i] = between(own + margin, high)
 
 
-@kernel
+@stage
 def _compare_bits(
     rows: tuple[Array, ...], count: int, lower: Array, middle: Array, upper: Array, binary: Array, weak: Array
 ) -> None:
@@ -83,7 +83,7 @@ def _compare_bits(
         binary[i], weak[i] = own_binary, own_weak
 
 
-@kernel
+@stage
 def _add_bits(binary: Array, weak: Array, count: int, fresh: bool, code: Array) -> None:
     """The cell's number gathers in the low half of `code`, and which bits are in doubt in the high half."""
     place = i32(1 << count)
@@ -92,7 +92,7 @@ def _add_bits(binary: Array, weak: Array, count: int, fresh: bool, code: Array) 
         code[i] = new if fresh else i32(i32(code[i] * place) | i32(new ^ (i32(place - 1) if code[i] & 1 else i32(0))))
 
 
-@kernel
+@stage
 def _add_paired_bit(
     a: Array, b: Array, shift: int, weight_a: Array, weight_b: Array, mean: Array, doubt: Array, code: Array
 ) -> None:
@@ -102,14 +102,14 @@ def _add_paired_bit(
         code[i] ^= (flip if swing > 0 else i32(0)) | (weak if abs(swing) < doubt[i] else i32(0))
 
 
-@kernel
+@stage
 def _unit_phasor(cos: Array, sin: Array, unit_cos: Array, unit_sin: Array) -> None:
     for i in range(len(cos)):
         scale = f32(1) / np.sqrt(cos[i] * cos[i] + sin[i] * sin[i])
         unit_cos[i], unit_sin[i] = cos[i] * scale, sin[i] * scale
 
 
-@kernel
+@stage
 def _gray_turns(code: Array, level: Array, amplitude: Array, doubt: Array, turns: Array, status: Array) -> None:
     """A bit may be in doubt only if it changes at one of the two edges of the pixel's own cell."""
     last, wrap_bit = i32((1 << level[0].bits) - 1), level[0].wrap_bit
@@ -124,7 +124,7 @@ def _gray_turns(code: Array, level: Array, amplitude: Array, doubt: Array, turns
         turns[i] = f32(cell) * cell_turns + origin
 
 
-@kernel
+@stage
 def read_gray(
     frames: Array, row: int, level: Array, mean: Array, amplitude: Array, scratch: Array, status: Array
 ) -> None:
@@ -161,7 +161,7 @@ def read_gray(
     _gray_turns(code, level, amplitude, doubt, scratch[TURNS], status)
 
 
-@kernel
+@stage
 def take_edges(edges: Array, row: int, mean: Array, amplitude: Array, status: Array) -> None:
     for i in range(len(status)):
         mean[i], amplitude[i] = edges[2, row, i], edges[3, row, i]

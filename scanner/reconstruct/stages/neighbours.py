@@ -4,7 +4,7 @@ import numpy as np
 
 from scanner.arrays import Array
 from scanner.cloud import Status
-from scanner.compiled import kernel
+from scanner.compiled import stage
 
 f32, u8 = np.float32, np.uint8
 REACH = 2  # rows and columns of neighbours that a pixel is judged by
@@ -15,17 +15,17 @@ _SHARPEST = f32(0.5)  # and in line with each other up to this change of it
 _OUTSHONE = f32(1.4)  # a neighbour's amplitude over the pixel's own
 
 
-@kernel
+@stage
 def _in_line(step: np.float32, next_step: np.float32, bend: np.float32, jump: np.float32) -> bool:
     return bool((abs(step - next_step) < bend) & (abs(step) < jump))
 
 
-@kernel
+@stage
 def _both_over(a: np.float32, b: np.float32, level: np.float32) -> bool:
-    return bool((a > level) & (b > level))
+    return bool((a if a < b else b) > level)
 
 
-@kernel
+@stage
 def _supported(
     steps: tuple[np.float32, ...], dim_before: bool, dim_after: bool, bend: np.float32, jump: np.float32
 ) -> bool:
@@ -40,7 +40,7 @@ def _supported(
     return bool((before | between | after) & (after | (not dim_before)) & (before | (not dim_after)))
 
 
-@kernel
+@stage
 def judge_neighbours(
     maps: Array, row: int, padded: Array, bright: Array, pixel_px: np.float32, drop: bool, status: Array, links: Array
 ) -> None:
@@ -66,13 +66,13 @@ def judge_neighbours(
         links[i] = (u8(JOINS_LEFT) if left else u8(0)) | (u8(JOINS_UP) if up else u8(0))
 
 
-@kernel
+@stage
 def _gentler(a: np.float32, b: np.float32) -> np.float32:
     """The smaller of two steps, which is the surface's own slope where the other crosses an edge or a hole."""
     return a if (abs(a) < abs(b)) | (b != b) else b
 
 
-@kernel
+@stage
 def add_edge_bias(
     positions: Array, means: Array, row: int, padded: Array, sigma: Array, blur_px2: np.float32, sigma_s: Array
 ) -> None:
@@ -89,7 +89,7 @@ def add_edge_bias(
         sigma_s[i] *= np.sqrt(widening if widening > 1 else f32(1))
 
 
-@kernel
+@stage
 def mark_valid(status: Array, links: Array) -> None:
     for i in range(len(links)):
         links[i] = u8(0) if status[i] else u8(links[i] | u8(VALID))

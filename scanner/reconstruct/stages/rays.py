@@ -9,7 +9,7 @@ import numpy as np
 
 from scanner.arrays import Array
 from scanner.cloud import Status
-from scanner.compiled import kernel
+from scanner.compiled import stage
 
 f32, u8 = np.float32, np.uint8
 # The point kernel's scratch rows.
@@ -19,7 +19,7 @@ _NAN = f32(np.nan)
 _SETTLED_PX = f32(5.0)  # a last Newton step longer than this has not converged
 
 
-@kernel
+@stage
 def trace_lines(
     above: Array, below: Array, share: np.float32, position: Array, geometry: Array, scratch: Array
 ) -> None:
@@ -55,7 +55,7 @@ def trace_lines(
         s[i] = (seen_x - seen_x * r2 * (k1 + r2 * (k2 + r2 * k3)) - from_x) * inverse_along
 
 
-@kernel
+@stage
 def _distortion(
     x: np.float32,
     y: np.float32,
@@ -74,7 +74,7 @@ def _distortion(
     return r2, dr2, scale, dscale
 
 
-@kernel
+@stage
 def solve_one_axis(position: Array, sigma: Array, geometry: Array, scratch: Array) -> None:
     g = geometry[0]
     tx, ty, tz = g.translation[0], g.translation[1], g.translation[2]
@@ -99,7 +99,7 @@ def solve_one_axis(position: Array, sigma: Array, geometry: Array, scratch: Arra
             sigma_s[i] = sigma[i] * unit * inverse_slope if found else _NAN
 
 
-@kernel
+@stage
 def solve_both_axes(
     position: Array,
     sigma: Array,
@@ -141,7 +141,7 @@ def solve_both_axes(
             misses[i] = distance - f32(3) * (sigma[i] + other_sigma[i])
 
 
-@kernel
+@stage
 def write_points(tz: np.float32, scratch: Array, xyz: Array, sigma: Array, status: Array) -> None:
     ray_x, ray_y, inverse_dz = scratch[RAY_X], scratch[RAY_Y], scratch[INVERSE_DZ]
     s, sigma_s = scratch[S], scratch[SIGMA_S]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from scanner.arrays import Array
-from scanner.compiled import kernel
+from scanner.compiled import stage
 
 f32 = np.float32
 GROUP = 8  # frames read in one sweep
@@ -14,7 +14,7 @@ ROWS_A_FIT = 4
 LOWER = PEAK  # free once the fringes are judged
 
 
-@kernel
+@stage
 def eight_rows(frames: Array, row: int, first: int, last: int, start: int, stop: int) -> tuple[Array, ...]:
     """Part of one row of eight frames in turn; those beyond `last` repeat it."""
     return (
@@ -29,7 +29,7 @@ def eight_rows(frames: Array, row: int, first: int, last: int, start: int, stop:
     )
 
 
-@kernel
+@stage
 def between(value: np.float32, high: np.float32) -> np.float32:
     value = value if value > 0 else f32(0)
     return value if value < high else high

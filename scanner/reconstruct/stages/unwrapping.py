@@ -4,7 +4,7 @@ import numpy as np
 
 from scanner.arrays import Array
 from scanner.cloud import Status
-from scanner.compiled import kernel
+from scanner.compiled import stage
 from scanner.reconstruct.stages.rows import WEIGHT_A, WEIGHT_B
 
 f32, u8 = np.float32, np.uint8
@@ -18,7 +18,7 @@ _INCONSISTENT, _OUT_OF_RANGE = u8(Status.INCONSISTENT), u8(Status.OUT_OF_RANGE)
 _NAN = f32(np.nan)
 
 
-@kernel
+@stage
 def scale_into(source: Array, factor: np.float32, fresh: bool, target: Array) -> None:
     if fresh:
         for i in range(len(target)):
@@ -28,13 +28,13 @@ def scale_into(source: Array, factor: np.float32, fresh: bool, target: Array) ->
             target[i] += factor * source[i]
 
 
-@kernel
+@stage
 def start_unwrapping(turns: Array, period: np.float32, centre: np.float32, position: Array) -> None:
     for i in range(len(position)):
         position[i] = period * (turns[i] + np.rint(centre / period - turns[i]))
 
 
-@kernel
+@stage
 def unwrap(turns: Array, period: np.float32, limit: np.float32, position: Array, status: Array) -> None:
     frequency = f32(1) / period
     for i in range(len(position)):
@@ -44,7 +44,7 @@ def unwrap(turns: Array, period: np.float32, limit: np.float32, position: Array,
         position[i] = period * (turns[i] + order)
 
 
-@kernel
+@stage
 def judge_leaving_cell(turns: Array, period: np.float32, coarse: Array, position: Array, status: Array) -> None:
     """A position from the edges of the `coarse` Gray level may count a period just outside the pixel's own cell.
 
@@ -58,7 +58,7 @@ def judge_leaving_cell(turns: Array, period: np.float32, coarse: Array, position
         status[i] = _INCONSISTENT if leaves & far & (status[i] == 0) else status[i]
 
 
-@kernel
+@stage
 def any_weak(variance: Array, status: Array, safe_variance: np.float32) -> bool:
     found = False
     for i in range(len(status)):
@@ -66,7 +66,7 @@ def any_weak(variance: Array, status: Array, safe_variance: np.float32) -> bool:
     return found
 
 
-@kernel
+@stage
 def _add_neighbours(
     own: tuple[Array, ...], beside: tuple[Array, ...], frequency: np.float32, pull: Array, count: Array
 ) -> None:
@@ -81,7 +81,7 @@ def _add_neighbours(
         count[i] += weight if same_surface else f32(0)
 
 
-@kernel
+@stage
 def pool_weak(turns: Array, variance: Array, level: Array, scratch: Array, position: Array, status: Array) -> None:
     """Where a pixel is too noisy to count the next level's periods alone, its neighbours along the row help.
 
@@ -104,7 +104,7 @@ def pool_weak(turns: Array, variance: Array, level: Array, scratch: Array, posit
         status[i] = _SHADOWED if weak & (variance[i] > safe_variance * count[i] * f32(POOL_WORTH)) else status[i]
 
 
-@kernel
+@stage
 def fuse(turns: Array, variance: Array, period: np.float32, position: Array, fused: Array, status: Array) -> None:
     """Average in one more period, by inverse variance."""
     frequency = f32(1) / period
@@ -117,7 +117,7 @@ def fuse(turns: Array, variance: Array, period: np.float32, position: Array, fus
         fused[i] = share * variance[i]
 
 
-@kernel
+@stage
 def finish(variance: Array, settings: Array, position: Array, sigma: Array, status: Array) -> None:
     centre, half = (settings[0].extent - f32(1)) * f32(0.5), settings[0].extent * f32(0.5)
     reach, repeat = half + settings[0].range_margin, settings[0].repeat
