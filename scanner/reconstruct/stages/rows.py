@@ -15,7 +15,7 @@ LOWER = PEAK  # free once the fringes are judged
 
 
 @stage
-def eight_rows(frames: Array, row: int, first: int, last: int, start: int, stop: int) -> tuple[Array, ...]:
+def eight_rows(frames: Array, row: int, first: int, last: int, start: int | np.int64, stop: int) -> tuple[Array, ...]:
     """Part of one row of eight frames in turn; those beyond `last` repeat it."""
     return (
         frames[first, row, start:stop],
