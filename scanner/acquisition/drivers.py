@@ -44,7 +44,7 @@ def _open_camera(setup: Setup, bench: VirtualBench | None) -> Camera:
 
 def _open_projector(setup: Setup, bench: VirtualBench | None, opened: ExitStack, usb_trace: Path | None) -> Projector:
     dmd = find_dmd(setup.projector.dmd)
-    if setup.projector.driver.startswith("dlpc900"):
+    if setup.projector.is_dlpc900:
         return _open_dlpc900(setup, dmd, bench, opened, usb_trace)
     if bench:
         return VirtualProjector(bench, dmd)

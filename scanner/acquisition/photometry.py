@@ -19,7 +19,7 @@ _LARGEST_FALL = 0.05  # of white: more than noise or a lamp's flicker explains
 
 def measure_response(station: Station, progress: Progress = silent) -> Response:
     """The response, from 0 to 1. Put it in `station.response`, and in the set-up's `projector.response`."""
-    depth = station.setup.dlpc900.bit_depth if station.setup.projector.driver.startswith("dlpc900") else 8
+    depth = station.setup.dlpc900.bit_depth if station.setup.projector.is_dlpc900 else 8
     # With fewer bits, only the levels that can be shown: the steps between them are no part of the response.
     levels = np.linspace(0, 255, _LEVEL_COUNT if depth == 8 else 2**depth)
     patterns = [Pattern(flat(station.dmd, round(level)).image, 8) for level in levels]

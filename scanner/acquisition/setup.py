@@ -62,9 +62,14 @@ class ProjectorSetup(_Section):
             raise ValueError("give two or more values that rise from black to white")
         return light
 
+    @property
+    def is_dlpc900(self) -> bool:
+        """The board or its emulator."""
+        return self.driver.startswith("dlpc900")
+
     @model_validator(mode="after")
     def _has_the_controller(self) -> "ProjectorSetup":
-        if self.driver.startswith("dlpc900") and find_dmd(self.dmd).controller != "DLPC900":
+        if self.is_dlpc900 and find_dmd(self.dmd).controller != "DLPC900":
             raise ValueError(f'the {self.dmd} has no DLPC900; use driver = "video"')
         return self
 
@@ -133,11 +138,7 @@ class Setup(_Section):
             raise ValueError('a webcam has no trigger; use mode = "free-run"')
         if mode is Trigger.HARDWARE and find_dmd(self.projector.dmd).controller != "DLPC900":
             raise ValueError('a video projector sends no trigger; use mode = "software" or "free-run"')
-        if (
-            projector.startswith("dlpc900")
-            and self.dlpc900.mode == "video-pattern"
-            and mode not in (None, Trigger.HARDWARE)
-        ):
+        if self.projector.is_dlpc900 and self.dlpc900.mode == "video-pattern" and mode not in (None, Trigger.HARDWARE):
             raise ValueError('video-pattern mode needs the trigger wire; use mode = "hardware"')
         return self
 

@@ -22,10 +22,10 @@ from scanner.errors import DeviceError, InputError, UnusableRig
 from scanner.files.colour import CaptureBuilder
 from scanner.files.rigs import load_rig
 from scanner.geometry.lens import Lens
-from scanner.geometry.rig import Rig
+from scanner.geometry.rig import Rig, axes_to_code
 from scanner.patterns.images import Pattern, render_patterns
 from scanner.patterns.presets import preset_sequence
-from scanner.patterns.sequence import AXES, PhaseBlock, Sequence
+from scanner.patterns.sequence import PhaseBlock, Sequence
 from scanner.progress import Progress, silent
 from scanner.simulation.devices import VirtualBench
 from scanner.simulation.rigs import virtual_geometry
@@ -103,8 +103,7 @@ class Station:
         _require_size(rig.camera, "camera", f"{camera.name} gives", camera.width, camera.height)
 
     def sequence(self, preset: str = "standard") -> Sequence:
-        """A preset on the axis that gives depth, or on both while there is no rig to say which."""
-        return preset_sequence(preset, self.dmd, (self.rig.depth_axis,) if self.rig else AXES)
+        return preset_sequence(preset, self.dmd, axes_to_code(self.rig))
 
     def patterns(self, sequence: Sequence) -> list[Pattern]:
         """What is projected: the sequence's patterns, corrected for the projector's response."""
@@ -212,7 +211,7 @@ class Station:
 
 def open_station(setup: Setup, usb_trace: Path | None = None) -> Station:
     """Connect to a set-up's devices. `usb_trace` records a DLPC900's reports."""
-    if usb_trace and not setup.projector.driver.startswith("dlpc900"):
+    if usb_trace and not setup.projector.is_dlpc900:
         raise InputError("A USB trace records a DLPC900, and this set-up has none. Leave it out.")
     return Station(setup, usb_trace)
 

@@ -9,7 +9,7 @@ import numpy as np
 from scanner.arrays import Array
 from scanner.geometry.lens import Lens
 from scanner.geometry.transform import Transform
-from scanner.patterns.sequence import Axis
+from scanner.patterns.sequence import AXES, Axis
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,11 @@ class Rig:
         """The projector axis along which depth moves a point most, and so the one to code."""
         along_x, along_y = sideways_baseline_mm(self)
         return "x" if along_x * self.projector.fx >= along_y * self.projector.fy else "y"
+
+
+def axes_to_code(rig: Rig | None) -> tuple[Axis, ...]:
+    """The axis that gives depth, or both while there is no rig to say which."""
+    return (rig.depth_axis,) if rig else AXES
 
 
 def sideways_baseline_mm(rig: Rig) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 
 from scanner.arrays import Array
 from scanner.cloud import Status
+from scanner.reconstruct.axis_decoder import edge_levels
 from scanner.reconstruct.misdescription import find_misdescription
 from scanner.reconstruct.order_jumps import jumps_at_code_edges
 from scanner.reconstruct.reading import Reading
@@ -60,7 +61,7 @@ def diagnose(reading: Reading, status: Array) -> Diagnosis:
         return Diagnosis((message,))
     counts_by_phase = any(not any(level.gray for level in plan.chain) for plan in reading.plans)
     disagree = counts[Status.INCONSISTENT] > _SUSPECT_SHARE * lit
-    if not disagree and any(level.by_edges for plan in reading.plans for level in plan.chain):
+    if not disagree and any(map(edge_levels, reading.plans)):
         return Diagnosis()  # small patches show too few edges to be judged alone
     if counts_by_phase and counts[Status.INCONSISTENT] > _ALARMING_SHARE * lit + 10:
         # Under wrong periods, no pixel may count as well lit.

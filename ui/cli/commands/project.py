@@ -110,14 +110,14 @@ def _patterns(preset: str, dmd: "Dmd", flashed_for: "Setup | None") -> "list[Pat
     """Flash must hold what a scan with that set-up will ask for: its axes, corrected for its response."""
     from scanner.acquisition.response import precorrected
     from scanner.files.rigs import load_rig
+    from scanner.geometry.rig import axes_to_code
     from scanner.patterns.images import render_patterns
     from scanner.patterns.presets import preset_sequence
-    from scanner.patterns.sequence import AXES
 
     if flashed_for is None:
         return render_patterns(preset_sequence(preset, dmd))
-    without_rig = AXES[:1] if flashed_for.simulated else AXES
-    axes = (load_rig(flashed_for.rig).depth_axis,) if flashed_for.rig else without_rig
+    rig = load_rig(flashed_for.rig) if flashed_for.rig else None
+    axes = ("x",) if flashed_for.simulated and not rig else axes_to_code(rig)  # the virtual rig's baseline is level
     return precorrected(render_patterns(preset_sequence(preset, dmd, axes)), flashed_for.projector.response)
 
 
