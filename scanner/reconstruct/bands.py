@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
-from numba.core import event
+import numba  # never a submodule first: that can break or hang another thread's import of the package
 
 from scanner.progress import COMPILING, Progress
 
@@ -59,7 +59,7 @@ def for_bands(height: int, work: Callable[[int, int], None], stage: str, progres
         helper.result()
 
 
-class _Announcer(event.Listener):  # type: ignore[misc]
+class _Announcer(numba.core.event.Listener):  # type: ignore[misc]
     def __init__(self, progress: Progress) -> None:
         self._progress, self._thread = progress, threading.get_ident()
 
@@ -74,5 +74,5 @@ class _Announcer(event.Listener):  # type: ignore[misc]
 @contextmanager
 def announcing_compilation(progress: Progress) -> Iterator[None]:
     """Tell `progress` when this thread has to wait for a kernel that is not in the cache on disk."""
-    with event.install_listener("numba:compile", _Announcer(progress)):
+    with numba.core.event.install_listener("numba:compile", _Announcer(progress)):
         yield

@@ -2,6 +2,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 from scanner.progress import COMPILING
 from tests.support.small_capture import contents, saved
 
@@ -23,3 +25,13 @@ def test_a_cached_kernel_follows_a_stage_in_another_file(tmp_path):
         (tmp_path / "parts.py").write_text(f"{header}@stage\ndef part(): return {value}\n")
         command = [sys.executable, "-c", "import whole; print(whole.whole())"]
         assert int(subprocess.check_output(command, cwd=tmp_path)) == value + 1
+
+
+@pytest.mark.parametrize("module", ["reconstruct.reconstructor", "reconstruct.decoder", "acquisition.station"])
+def test_numba_is_entered_by_its_package(module):
+    """The app's threads import these at the same time, and a submodule first can leave numba half loaded."""
+    watch = f"""import builtins, sys
+usual = builtins.__import__
+builtins.__import__ = lambda name, *a, **k: sys.exit(name) if name.startswith("numba") else usual(name, *a, **k)
+import scanner.{module}"""
+    assert subprocess.run([sys.executable, "-c", watch], capture_output=True, text=True).stderr.strip() == "numba"
