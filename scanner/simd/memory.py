@@ -64,9 +64,13 @@ class View:
         return self[row][x]  # type: ignore[no-any-return]
 
     def prefetch(self, index: Operand | Span) -> None:
-        """Start to load what will be read later. The place need not exist."""
-        hints = (("i32", hint) for hint in (_READ, _INTO_SECOND_LEVEL, _DATA))
-        current().call("void", "llvm.prefetch.p0", ("ptr", current().each_copy(self._place(index))[0]), *hints)
+        """Start to load what will be read later, or of a gather its first place. The place need not exist."""
+        copies_a_line = max(1, CACHE_LINE_BYTES // (getattr(index, "lanes", 1) * self.dtype.itemsize))
+        if isinstance(index, Value) and index.lanes > 1:
+            index = _lane(index, 0)
+        hints = [("i32", hint) for hint in (_READ, _INTO_SECOND_LEVEL, _DATA)]
+        for place in current().each_copy(self._place(index))[::copies_a_line]:
+            current().call("void", "llvm.prefetch.p0", ("ptr", place), *hints)
 
     def _place(self, index: Operand | Span) -> str:
         start = index.start if isinstance(index, Span) else as_value(index, np.dtype(np.int64), 1)
@@ -74,11 +78,8 @@ class View:
 
     def pairs(self, index: Value, offset: Operand = 0) -> tuple[Value, Value]:
         """The numbers at `index` + `offset` and those just after them, with one load for each two."""
-        trace, moved_on = current(), View(self._place(offset), self.dtype, (), self.width)
-        places = (
-            Value(trace.emit(f"extractelement {index.typed}, i32 {lane}"), index.dtype) for lane in range(index.lanes)
-        )
-        parts = [moved_on[Span(place, 2)] for place in places]
+        moved_on = View(self._place(offset), self.dtype, (), self.width)
+        parts = [moved_on[Span(_lane(index, lane), 2)] for lane in range(index.lanes)]
         while len(parts) > 1:
             parts = [a.shuffled(range(2 * a.lanes), b) for a, b in zip(parts[::2], parts[1::2], strict=True)]
         return parts[0].shuffled(range(0, parts[0].lanes, 2)), parts[0].shuffled(range(1, parts[0].lanes, 2))
@@ -87,7 +88,7 @@ class View:
         trace, vector = current(), llvm_type(self.dtype, index.lanes)
         gathered = "poison"
         for lane in range(index.lanes):  # no slower than the gather instruction, which NEON lacks
-            one = self[Value(trace.emit(f"extractelement {index.typed}, i32 {lane}"), index.dtype)]
+            one = self[_lane(index, lane)]
             gathered = trace.emit(f"insertelement {vector} {gathered}, {one.typed}, i32 {lane}")
         return Value(gathered, self.dtype, index.lanes)
 
@@ -109,11 +110,15 @@ class Ring:
         return self[row][x]  # type: ignore[no-any-return]
 
 
+def _lane(vector: Value, lane: int) -> Value:
+    return Value(current().emit(f"extractelement {vector.typed}, i32 {lane}"), vector.dtype)
+
+
 def _interleaved(channels: list[Value]) -> list[Value]:
     """Three channels never want the same lane in different results. So each is permuted once, and then blended."""
     count, lanes = len(channels), channels[0].lanes
     results = [range(part * lanes, (part + 1) * lanes) for part in range(count)]
-    if count == 1:
+    if count == 1 or lanes == 1:
         return channels
     if count == 2:
         return [channels[0].shuffled((at // 2 + at % 2 * lanes for at in own), channels[1]) for own in results]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scanner.cloud import Status
-from scanner.reconstruct.cameras.looking_up import Bordered, Eye, applied
+from scanner.reconstruct.cameras.looking_up import Bordered, Eye, Sample, applied
 from scanner.reconstruct.triangulation.rays import RAY_X, RAY_Y, Rays
 from scanner.simd import (
     Image,
@@ -48,6 +48,21 @@ class Baseline(NamedTuple):
     slack: float  # how far the two calibrations disagree
 
 
+class Landing(NamedTuple):
+    """Where one camera's points lie for the other."""
+
+    column: Image
+    row: Image
+    inverse_depth: Image
+
+
+class Found(NamedTuple):
+    """What the other camera measured there."""
+
+    surface: tuple[Image, Image, Image]  # a `Sample` of its inverse depth
+    sigma_mm: Image
+
+
 def carried(pose: tuple[tuple[float, ...], ...], ray_x: Value, ray_y: Value, inverse_depth: Value) -> list[Value]:
     """A point's ray and inverse depth in another frame."""
     x, y, z = (applied(line, ray_x, ray_y) + line[3] * inverse_depth for line in pose)
@@ -61,11 +76,33 @@ def invert_depth(row: Value, xyz: Image, inverse_depth: Image) -> None:
         inverse_depth[row][x] = 1 / points.shuffled(range(2, points.lanes, 3))
 
 
+def land(row: Value, own: Surface, rays: Rays, pose: tuple[tuple[float, ...], ...], other: Eye, out: Landing) -> None:
+    """Projecting, looking up and judging are kernels of their own: as one chain they leave the processor waiting."""
+    inverse = own.inverse_depth.inner
+    for x in columns(inverse.width, lanes_of(np.float32), interleave=2):
+        inverse[row + SLOPE_REACH_PX + 1].prefetch(x)
+        own.sigma_mm.prefetch(x + (row + 1) * own.eye.width)
+        *ray, out.inverse_depth[row][x] = carried(pose, rays.at(row, RAY_X, x), rays.at(row, RAY_Y, x), inverse[row][x])
+        out.column[row][x], out.row[row][x] = other.pixel(*ray)
+
+
+def look_up(row: Value, there: Landing, other: Surface, out: Found) -> None:
+    for x in columns(there.row.width, lanes_of(np.float32)):
+        pixel = there.column[row][x], there.row[row][x]
+        nearest = other.eye.nearest(*pixel)
+        other.sigma_mm.prefetch(nearest + 2 * other.eye.width)
+        out.sigma_mm[row][x] = other.sigma_mm[nearest]
+        for image, part in zip(out.surface, other.inverse_depth.between(*pixel), strict=True):
+            image[row][x] = part
+
+
 def cross_check(
     row: Value,
     own: Surface,
     rays: Rays,
     other: Surface,
+    there: Landing,
+    found: Found,
     baseline: Baseline,
     verdicts: Image,
     fused: tuple[Image, Image],
@@ -84,9 +121,7 @@ def cross_check(
                 image[row][x] = np.nan
             next_iteration()
         ray_x, ray_y = rays.at(row, RAY_X, x), rays.at(row, RAY_Y, x)
-        there_x, there_y, there_w = carried(pose, ray_x, ray_y, w)
-        pixel = other.eye.pixel(there_x, there_y)
-        seen, nearest = other.inverse_depth.between(*pixel), other.eye.nearest(*pixel)
+        seen, there_w = Sample(*(image[row][x] for image in found.surface)), there.inverse_depth[row][x]
         per_seen = 1 / seen.value
         behind = there_w * per_seen - 1  # how far the other's surface lies behind the point, along its own ray
 
@@ -99,7 +134,7 @@ def cross_check(
         )
         facing = (lever > _LEAST_LEVER) & (lever < _MOST_LEVER)
         lever = where(lever.is_number, clip(lever, _LEAST_LEVER, _MOST_LEVER), 1)
-        own_sigma, other_sigma = own.sigma_mm[x + row * own.eye.width] * w, other.sigma_mm[nearest] * seen.value * lever
+        own_sigma, other_sigma = own.sigma_mm[x + row * own.eye.width] * w, found.sigma_mm[row][x] * seen.value * lever
         own_variance = own_sigma * own_sigma
         variance = own_variance + other_sigma * other_sigma * seen.variance_gain
         gap, spread = behind * lever, seen.spread * per_seen
@@ -119,6 +154,7 @@ def cross_check(
         apart = smooth & (abs(gap) > allowed + bend)
         contradicted = Variable(apart & (gap > 0))
         with when((apart & (gap < 0)).any()):
+            there_x, there_y, _ = carried(pose, ray_x, ray_y, w)
             hiding_x, hiding_y, hiding_w = carried(baseline.own_from_other, there_x, there_y, seen.value)
             beyond = own.inverse_depth.between(*own.eye.pixel(hiding_x, hiding_y))
             seen_through = hiding_w - beyond.value - _BEND_SHARE * beyond.spread > allowed * hiding_w

@@ -14,10 +14,10 @@ from scanner.reconstruct.bands import for_bands
 from scanner.reconstruct.buffers import Buffers
 from scanner.reconstruct.cameras import cross_check as kernels
 from scanner.reconstruct.cameras import unseen
-from scanner.reconstruct.cameras.cross_check import Baseline, Surface
+from scanner.reconstruct.cameras.cross_check import Baseline, Found, Landing, Surface
 from scanner.reconstruct.cameras.looking_up import Bordered, Eye, as_rows, interpolated
 from scanner.reconstruct.triangulation.tables import RayTable
-from scanner.simd import Call, Pipeline, Rows, Step
+from scanner.simd import Call, Fixed, Pipeline, Rows, Step
 from scanner.simd.flow import MOST_LANES
 from scanner.simd.memory import streamable
 
@@ -53,9 +53,12 @@ def fuse(
     xyz, sigma = buffers.empty((*shape, 3), np.float32), buffers.empty(shape, np.float32)
     verdicts, status, views = (buffers.empty(shape, np.uint8) for _ in range(3))
     fused, rays = (Rows(), Rows()), own.rays.for_kernels
+    there, found = Landing(Rows(), Rows(), Rows()), Found((Rows(), Rows(), Rows()), Rows())
     run(
         own,
-        Call(kernels.cross_check, first, rays, second, baseline, verdicts, fused),
+        Call(kernels.land, first, rays, baseline.other_from_own, second.eye, there),
+        Call(kernels.look_up, there, second, found),
+        Call(kernels.cross_check, first, rays, second, there, found, baseline, verdicts, fused),
         Call(kernels.count_views, verdicts, (own.cloud.status, own.cloud.views), status, views),
         Call(kernels.write_points, rays, fused, xyz.reshape(len(xyz), -1), sigma, streamable(xyz, sigma)),
     )
@@ -64,7 +67,11 @@ def fuse(
     height, width = other.cloud.status.shape
     padded = buffers.empty((height, width + -width % MOST_LANES), np.uint8)
     marks, padded[:, width:], judged = padded[:, :width], unseen.HAD, (status.reshape(-1), verdicts.reshape(-1))
-    run(other, Call(unseen.mark_unseen, second, other.rays.for_kernels, first, judged, baseline, marks))
+    run(
+        other,
+        Call(kernels.land, second, other.rays.for_kernels, baseline.own_from_other, first.eye, there),
+        Call(unseen.mark_unseen, second, there, first, judged, baseline, marks),
+    )
     if padded.max() == unseen.DAZZLING:
         dazzling = np.nonzero(marks == unseen.DAZZLING)
         points = own_from_other.apply(other.cloud.xyz[dazzling])
@@ -78,10 +85,9 @@ def fuse(
         buffers.empty((height * width, image.shape[2]), image.dtype)[: ends[-1]] for image in images
     )
     starts = np.concatenate([[0], ends[:-1]])
-    run(
-        other,
-        Call(unseen.pack_unseen, padded, baseline.own_from_other, starts, images, (points, sigmas[:, 0], colours)),
-    )
+    sources, lists = tuple(image.reshape(height, -1) for image in images), (points, sigmas, colours)
+    flat, channels = tuple(own.reshape(-1) for own in lists), Fixed(colours.shape[1])
+    run(other, Call(unseen.pack_unseen, padded, baseline.own_from_other, starts, channels, sources, flat))
     alone = PointSet(points, np.broadcast_to(colours, points.shape), sigma=sigmas[:, 0])
     return replace(cloud, others=alone if cloud.others is None else joined(cloud.others, alone))
 

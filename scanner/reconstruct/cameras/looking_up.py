@@ -29,6 +29,7 @@ class Bordered(NamedTuple):
     def nearest(self, column: Value, row: Value) -> Value:
         column, row = clip(column, -2, self.inner.width + 1), clip(row, -2, self.height + 1)
         left, top = ((own + (BORDER_PX + 0.5)).to(np.int32) for own in (column, row))
+        self.flat.prefetch(top * self.pitch + left + 2 * self.pitch)
         return self.flat[top * self.pitch + left]  # type: ignore[no-any-return]
 
     def between(self, column: Value, row: Value) -> "Sample":
@@ -36,6 +37,7 @@ class Bordered(NamedTuple):
         row = clip(row, -2, self.height + 1) + BORDER_PX
         left, top = column.to(np.int32), row.to(np.int32)
         right_share, down_share, first = column - left.to(np.float32), row - top.to(np.float32), top * self.pitch + left
+        self.flat.prefetch(first + 3 * self.pitch)
         (a, b), (c, d) = self.flat.pairs(first), self.flat.pairs(first, self.pitch)
         upper, lower = a + right_share * (b - a), c + right_share * (d - c)
         gains = (1 - 2 * (share - share * share) for share in (right_share, down_share))

@@ -79,6 +79,18 @@ def test_what_the_first_camera_cannot_see_is_added_once():
     assert len(cloud.all_points()) == cloud.point_count + len(others)
 
 
+def test_an_added_point_keeps_its_own_pixels_colour_and_sigma():
+    (frames, cameras), second = photographed(), RIG.cameras["right"]
+    colour = np.random.default_rng(0).integers(0, 256, (*frames.shape[1:], 3), dtype=np.uint8)
+    right = Capture(STANDARD, cameras["right"], colour)
+    others = Reconstructor(STANDARD, RIG)(frames, cameras={"right": right}).others
+    alone = Reconstructor(STANDARD, RIG.seen_by("right"))(right.frames)
+    pixels = second.lens.nearest_pixels(second.from_camera.apply(others.xyz), alone.sigma.shape)
+    assert len(np.unique(pixels)) == len(others) > 0.1 * alone.point_count
+    assert np.array_equal(others.colour, colour.reshape(-1, 3)[pixels])
+    assert np.array_equal(others.sigma, alone.sigma.reshape(-1)[pixels])
+
+
 def test_a_dazzled_patch_is_filled_and_a_contradicted_one_is_dropped():
     frames, cameras = photographed()
     frames[:, 30:50, 150:180] = 255
