@@ -45,7 +45,7 @@ def finish_coordinate(
 ) -> None:
     """`variance_px2` is the finest level's, with which the periods `averaged` are combined by inverse variance."""
     for x in columns(out.status.width, lanes_of(np.float32), interleave=2):
-        variance, own_status = variance_px2[row][x], unwrapped.status[row][x]
+        variance, own_status = variance_px2.fetching(row, x), unwrapped.status[row][x]
         voted, verdict = Variable(unwrapped.position_px[row][x]), Variable(own_status.to(np.int32))
         voted_on = verdict.value >= UNSETTLED
         if suspects_neighbours:

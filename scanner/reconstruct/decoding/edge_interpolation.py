@@ -44,6 +44,22 @@ class _Edge(NamedTuple):
     rise_px: Value
 
 
+class _Bounds(NamedTuple):
+    """Of a pixel's cell."""
+
+    low_px: Value
+    high_px: Value
+
+    @staticmethod
+    def of(code: Code, cell: Value) -> "_Bounds":
+        first, width = _first_and_width(cell)
+        return _Bounds(code.edge_px(first), code.edge_px(first + width))
+
+    @property
+    def variance(self) -> Value:
+        return (self.high_px - self.low_px) * (self.high_px - self.low_px) * (1 / 12)
+
+
 class _Sweep:
     def __init__(self, at: Value) -> None:
         self._state = [Variable(at), *(Variable(constant(np.nan, np.float32, LINES)) for _ in _Edge._fields[1:])]
@@ -97,8 +113,18 @@ def interpolate_edges(
     for place in count(length - 1, -1, -1):
         behind = _Edge(*(scratch[place][plane][lines] for plane in range(2, SCRATCH_PLANES)))
         cell, here = scratch[place][0][lines].view(np.int32), place.to(np.float32)
-        with when((cell != NO_CELL).any()):
-            scratch[place][0][lines], scratch[place][1][lines] = _placed(here, code, cell, behind, backward.edge)
+        if by_rows:  # the next strip loads meanwhile
+            for image in (cells, shares):
+                image[(strip + 1) * LINES + place % LINES].prefetch(place)
+        ahead, bounds = backward.edge, _Bounds.of(code, cell)
+        rise_px = ahead.position_px - behind.position_px
+        usual = ((abs(rise_px) > 0) | (cell == NO_CELL)).all()  # each lies between two different edges
+        with when(usual):
+            edges = behind._replace(variance=(behind.variance + ahead.variance) * 0.5, span=ahead.at - behind.at)
+            placed = _on_line(here, bounds, edges._replace(rise_px=rise_px), _CURVE_ERROR)
+            scratch[place][0][lines], scratch[place][1][lines] = placed
+        with when(~usual):
+            scratch[place][0][lines], scratch[place][1][lines] = _placed(here, bounds, behind, ahead)
         backward.passes(behind.at > here - 1, *behind[:3])
 
     for square in squares():
@@ -138,11 +164,16 @@ def _crossing(
     )
 
 
-def _placed(here: Value, code: Code, cell: Value, behind: _Edge, ahead: _Edge) -> tuple[Value, Value]:
-    """Position and variance. With no edge near, a pixel lies at its cell's centre."""
-    first, width = _first_and_width(cell)
-    low, high = code.edge_px(first), code.edge_px(first + width)
-    centre, cell_variance = (low + high) * 0.5, (high - low) * (high - low) * (1 / 12)
+def _on_line(here: Value, cell: _Bounds, edge: _Edge, curve_error: Value | float) -> tuple[Value, Value]:
+    """Position and variance, by an edge and the slope beside it."""
+    slope, curve_px = edge.rise_px / edge.span, edge.rise_px * curve_error
+    position_px = clip(edge.position_px + (here - edge.at) * slope, cell.low_px + _INSIDE_PX, cell.high_px - _INSIDE_PX)
+    return position_px, minimum(slope * slope * edge.variance + curve_px * curve_px, cell.variance)
+
+
+def _placed(here: Value, cell: _Bounds, behind: _Edge, ahead: _Edge) -> tuple[Value, Value]:
+    """Position and variance in every case. With no edge near, a pixel lies at its cell's centre."""
+    centre = (cell.low_px + cell.high_px) * 0.5
     from_behind, gap, rise_px = (
         behind.position_px.is_number,
         ahead.at - behind.at,
@@ -150,18 +181,15 @@ def _placed(here: Value, code: Code, cell: Value, behind: _Edge, ahead: _Edge) -
     )
     near = _Edge(*(where(from_behind, a, b) for a, b in zip(behind, ahead, strict=True)))
     between, distance = rise_px.is_number, here - near.at
-    rise_px, per_span = where(between, rise_px, near.rise_px), 1 / where(between, gap, near.span)
-    share, slope = distance * per_span, rise_px * per_span
-
-    edge_variance = where(between, (behind.variance + ahead.variance) * 0.5, near.variance)
-    curve_px = rise_px * (_CURVE_ERROR + where(between, 0, _BEYOND_ERROR * share))
+    rise_px, span = where(between, rise_px, near.rise_px), where(between, gap, near.span)
+    variance, share = where(between, (behind.variance + ahead.variance) * 0.5, near.variance), distance / span
+    line = near._replace(variance=variance, span=span, rise_px=rise_px)
+    line_px, line_variance = _on_line(here, cell, line, _CURVE_ERROR + where(between, 0, _BEYOND_ERROR * share))
     on_line = (abs(rise_px) > 0) & (share <= 1)
-    line_px = clip(near.position_px + distance * slope, low + _INSIDE_PX, high - _INSIDE_PX)
-    line_variance = minimum(slope * slope * edge_variance + curve_px * curve_px, cell_variance)
 
     # With one edge only, the pixels on each side of it span at most a cell, and half of one is the best guess.
     lone, recrossed = near.position_px.is_number & ~rise_px.is_number, between & (gap < _RECROSSING_PX)
     reached = where(recrossed, 0, minimum((abs(distance) + 0.5) / gap, 1))
     guess_px = where(lone | recrossed, near.position_px + reached * (centre - near.position_px), centre)
-    guess_variance = cell_variance * where(recrossed, 0.25, where(lone, reached * reached, 1))
+    guess_variance = cell.variance * where(recrossed, 0.25, where(lone, reached * reached, 1))
     return where(on_line, line_px, guess_px), where(on_line, line_variance, guess_variance)

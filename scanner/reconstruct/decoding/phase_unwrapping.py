@@ -105,7 +105,7 @@ class EdgeLevel(NamedTuple):
     origin_px: float  # the centre of cell 0
 
     def turns(self, pixels: Pixels) -> Value:
-        return pixels.of(self.position_px) * self.frequency
+        return self.position_px.fetching(pixels.row, pixels.x) * self.frequency  # type: ignore[no-any-return]
 
     def cell(self, position_px: Value) -> Value:
         return rint((position_px - self.origin_px) * self.cells_per_px)

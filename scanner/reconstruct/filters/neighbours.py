@@ -57,6 +57,8 @@ class _Line(NamedTuple):
     right: int
 
     def of(self, image: Image, place: int) -> Value:
+        if place * self.down == 1:  # Gray code's mean and amplitude are whole images, and this row is new to the cache
+            return image.fetching(self.row + 1, self.x)  # type: ignore[no-any-return]
         return image[self.row + place * self.down][self.x + place * self.right]  # type: ignore[no-any-return]
 
     def step(self, image: Image, to_place: int) -> Value:

@@ -32,7 +32,8 @@ both = with_second_camera(virtual_geometry(dmd, (192, 128)))
 second = VirtualRig(both.seen_by("right"), wall_scene().moved(both.cameras["right"].from_camera))
 gray = Sequence(width=1280, height=720, blocks=[dict(kind="gray", axis="x", bits=8, cell=5, inverse=True)])
 standard = preset_sequence("standard", dmd)
-for sequence in (gray, standard, standard.with_exposures((5, 15)), preset_sequence("fast", dmd)):
+presets = [preset_sequence(name, dmd) for name in ("fast", "shiny", "calibration")]
+for sequence in (gray, standard, standard.with_exposures((5, 15)), *presets):
     taken = [own.capture(sequence).frames for own in (VirtualRig(both, wall_scene()), second)]
     for at_end in (0, 1):
         frames, others = (guarded(own.shape, own.dtype) for own in taken)
