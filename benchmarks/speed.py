@@ -12,18 +12,22 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import scanner
 from scanner.files.captures import CaptureBuilder
+from scanner.files.parallel import run_all
 from scanner.patterns.dmd import find_dmd
 from scanner.patterns.presets import preset_sequence
 from scanner.patterns.sequence import GrayBlock, PhaseBlock
+from scanner.progress import silent
 
 WIDTH, HEIGHT = 2448, 2048
 ROUNDS = 21
+MISSED = 3  # an exit status that no crash gives
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+avx,+fma,+bmi,+bmi2,+f16c,+sse4.2,+popcnt"}
 MOST_COPIES = {("native", "standard"): 3, ("AVX2", "standard"): 4, ("AVX2", "gray"): 6, ("AVX2", "hdr"): 4}
 MOST_COPIES["AVX2", "two-cameras"] = 6
@@ -92,10 +96,9 @@ def captures(wanted):
 
 
 def demosaiced(sequence, mosaics):
-    """What loading or taking a raw Bayer capture adds, here on one thread."""
+    """What loading a raw Bayer capture adds, on the same threads."""
     builder = CaptureBuilder(sequence, mosaics[0], "RGGB")
-    for index, mosaic in enumerate(mosaics):
-        builder.add(index, mosaic)
+    run_all([partial(builder.add, *numbered) for numbered in enumerate(mosaics)], "", silent)
     return builder.finish().frames
 
 
@@ -119,7 +122,7 @@ def measure(target, path):
     )
     if name == "standard":
         print(f"{'fringes, decoding only':29}{target:7}{fringes_seconds() / ours_s:5.0f} x that")
-    sys.exit(bool(most and ours_s > most * copy_s))
+    sys.exit(MISSED if most and ours_s > most * copy_s else 0)
 
 
 def fringes_seconds():
@@ -146,7 +149,10 @@ def main(wanted):
             (path := Path(scratch, "capture")).write_bytes(pickle.dumps(capture))
             for target, settings in targets.items():
                 command = [sys.executable, "-m", "benchmarks.speed", "--measure", target, path]
-                missed |= bool(subprocess.call(command, env=os.environ | settings))
+                status = subprocess.call(command, env=os.environ | settings)
+                if status not in (0, MISSED):
+                    print(f"{capture[0]:29}{target:7}FAILED with status {status}", flush=True)
+                missed |= bool(status)
     sys.exit(missed)
 
 

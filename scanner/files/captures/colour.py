@@ -51,10 +51,11 @@ class CaptureBuilder:
 
     def _note_peak(self, index: int, raw: Array) -> None:
         if index % self._sequence.pattern_count in self._fringes:
-            # Demosaicing spreads a clipped pixel over its neighbours.
-            brightest = cv2.dilate(raw, None) if raw.ndim == 2 else _brightest_channel(raw)
-            peak = int(brightest.max())
-            self._peaks[index] = peak, np.packbits(brightest == peak) if _is_full_scale(peak, raw.dtype) else None
+            peak, clipped = int(raw.max()), None
+            if _is_full_scale(peak, raw.dtype):
+                # Demosaicing spreads a clipped pixel over its neighbours.
+                clipped = np.packbits((cv2.dilate(raw, None) if raw.ndim == 2 else _brightest_channel(raw)) == peak)
+            self._peaks[index] = peak, clipped
 
     def finish(self) -> Capture:
         colour = self._colour_picture() if self._pictures else self._deal_with_any_mosaic()
