@@ -179,6 +179,7 @@ def _fringe_proof(evidence: Evidence, levels: Levels, suspect: Suspect, block: P
     error -= levels.tolerance / np.sqrt(2 * leftover[own, own])
     # Gamma makes a frame unexpected too, but leaves no misfit.
     unexpected = min(float(np.mean(error > _UNEXPECTED_LEVEL)), evidence.misfit) / _UNEXPECTED_SHARE
-    periods = evidence.steps_a_line * trace.step_px / block.period
+    # The lines may run along a check block's stripes, and so be sure to cross none.
+    periods = evidence.steps_a_line * trace.step_px / block.period * (block.axis == trace.lines.axis)
     unsteady = evidence.unsteadiness.share / _UNSTEADY_SHARE * min(1, periods)
     return max(unexpected + unsteady, periods / _PERIODS_CROSSED)

@@ -60,7 +60,7 @@ def stripe_px(block: GrayBlock, index: int) -> float:
 
 
 def suspects(levels: Levels, trace: Trace) -> Iterator[Suspect]:
-    """The axis's frames that are faint everywhere, or equal to a neighbour."""
+    """The frames of the axis, or of a check block, that are faint everywhere or equal to a neighbour."""
     changes = (np.abs(levels.values[1:] - levels.values[:-1]) > levels.tolerance).sum(axis=1) / len(levels.floors)
     repeats, tops = set((np.flatnonzero(changes <= _ALL_BUT) + 1).tolist()), levels.tops.tolist()
     if not repeats and min(tops) > FAINT_LEVEL:
@@ -68,8 +68,10 @@ def suspects(levels: Levels, trace: Trace) -> Iterator[Suspect]:
     for first, block in trace.sequence.located_blocks():
         if block.kind == "white" and tops[first] < FAINT_LEVEL and first in judged_frames(trace.sequence):
             yield Suspect(first, first, block)
-        if not isinstance(block, PhaseBlock | GrayBlock) or block.axis != trace.lines.axis:
+        if not isinstance(block, PhaseBlock | GrayBlock):
             continue
+        if block.axis != trace.lines.axis and block.axis in trace.sequence.axes:
+            continue  # that axis has lines of its own
         end = first + block.frame_count
         for frame in range(first, end):
             if isinstance(block, GrayBlock) and stripe_px(block, frame - first) < LEAST_CELL_PX:

@@ -75,8 +75,8 @@ def _of_disagreement(evidence: Evidence) -> str | None:
             f"{evidence.outside:.0%} of the lit pixels fall outside the projector's image, so the "
             "others may be wrong too. Check the periods, cells and projector size in capture.toml."
         )
-    if evidence.trace.plan.witnesses:  # the sequence is made for reflections, and its points are judged one by one
-        return None
+    if any(fit.block.axis == evidence.trace.lines.axis for fit in evidence.trace.plan.witnesses):
+        return None  # the sequence is made for reflections, and its points are judged one by one
     torn = evidence.seams_a_step > _SEAMS_A_STEP and evidence.seams_a_line > _SEAMS_A_LINE
     most_astray = _ASTRAY_SHARE if evidence.trace.code else _ASTRAY_SHARE_OF_PERIODS
     if torn or evidence.astray > most_astray or (evidence.scatter > _SCATTER and evidence.is_wide):

@@ -1,14 +1,14 @@
 """A plain decoding of sampled lines. Unlike the decoder it refuses and repairs nothing, so it hides no evidence."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from itertools import zip_longest
 
 import numpy as np
 
 from scanner.arrays import Array
-from scanner.patterns.sequence import GrayBlock, Sequence
+from scanner.patterns.sequence import GrayBlock, PhaseBlock, Sequence
 from scanner.reconstruct.diagnosis.lines import Lines, quantile, thinned
 from scanner.reconstruct.fringe_fit import FringeFit
 from scanner.reconstruct.plan import AxisPlan, Level, plan_sequence
@@ -89,8 +89,19 @@ class Trace:
         return self.code.block.cell if self.code and self.ends_in_code else self.plan.chain[-1].period_px
 
 
+@lru_cache(maxsize=32)
+def judged_plans(sequence: Sequence) -> tuple[AxisPlan, ...]:
+    """With each check block among the witnesses: it counts nothing either, and shares the other fringes' mean."""
+    checks = tuple(
+        FringeFit.of(block, first)
+        for first, block in sequence.located_blocks()
+        if isinstance(block, PhaseBlock) and block.axis not in sequence.axes
+    )
+    return tuple(replace(plan, witnesses=plan.witnesses + checks) for plan in plan_sequence(sequence))
+
+
 def trace_lines(lines: Lines, sequence: Sequence) -> Trace:
-    plan = next(plan for plan in plan_sequence(sequence) if plan.axis == lines.axis)
+    plan = next(plan for plan in judged_plans(sequence) if plan.axis == lines.axis)
     fringes = [_fit_fringes(lines, fit) for fit in plan.fits]
     phased, weakest = lines.lit, None
     for own in fringes:

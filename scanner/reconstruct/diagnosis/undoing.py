@@ -14,7 +14,7 @@ from scanner.reconstruct.diagnosis.levels import Levels
 from scanner.reconstruct.diagnosis.lines import Lines
 from scanner.reconstruct.diagnosis.mistakes import Mistake
 from scanner.reconstruct.diagnosis.residual import leftover_matrix
-from scanner.reconstruct.plan import plan_sequence
+from scanner.reconstruct.diagnosis.trace import judged_plans
 
 _FAR_BETTER, _WORTH_CONFIRMING = 4.0, 2.0  # times less evidence, on all the lines and on a few
 _CLEAN = 0.5  # a sum of charges that no other mistake could better
@@ -111,7 +111,7 @@ def _candidates(evidence: Evidence, sequence: Sequence) -> Iterator[Mistake]:
 def _leftover_form(sequence: Sequence) -> Array:
     """The quadratic form that gives the power which a sample's fringes and pairs of stripes leave over."""
     form = np.zeros((sequence.pattern_count,) * 2)
-    for plan in plan_sequence(sequence):
+    for plan in judged_plans(sequence):
         frames, leftover = leftover_matrix(plan)
         form[np.ix_(frames, frames)] = leftover
     pairs = [

@@ -69,6 +69,15 @@ def test_any_black_or_repeated_frame_is_named(sequence, first):
             assert f"frames {index} and {index + 1} of {len(frames)} are the same" in refusal(sequence, again)
 
 
+def test_a_bad_frame_of_a_check_block_is_named():
+    shiny = spoiling.sequences("x")["shiny"]
+    frames, count = photographs(shiny), shiny.frame_count
+    assert shiny.blocks[-1].check and not Reconstructor(shiny, RIG)(frames).warnings
+    for index in range(count - shiny.blocks[-1].steps, count):
+        assert f"frame {index + 1} of {count} is black" in refusal(shiny, with_frame(frames, index, 0))
+    assert f"frames {count - 1} and {count} of" in refusal(shiny, with_frame(frames, -1, noisy(frames[-2])))
+
+
 def test_a_bad_frame_is_counted_through_the_exposures():
     sequence = FRINGED.with_exposures((4, 16))
     assert "frame 17 of 22 is black" in refusal(sequence, with_frame(photographs(sequence), 16, 0))
