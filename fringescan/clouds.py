@@ -74,8 +74,12 @@ class Cloud(values.Cloud):
     there is none. `status` says why not. A notebook shows it as a shaded picture."""
 
     def points(self, normals: bool = False) -> Points:
-        """The valid pixels as a list, in row order."""
+        """The valid pixels as a list, in row order, without the `others`."""
         return extended(Points, super().points(normals), warnings=self.warnings)
+
+    def all_points(self, normals: bool = False) -> Points:
+        """What files and jobs get: `points`, then the `others`, with zero normals. With any, there is no `pixel`."""
+        return extended(Points, super().all_points(normals), warnings=self.warnings)
 
     def without(self, pixels: Array) -> "Cloud":
         """With no point at the pixels of an (H, W) mask."""
@@ -92,8 +96,8 @@ class Cloud(values.Cloud):
         files.save_cloud(path, self, normals)
 
     def to_open3d(self) -> Any:
-        """The valid pixels as an `open3d.geometry.PointCloud`, with colours and normals."""
-        return self.points(normals=True).to_open3d()
+        """`all_points` as an `open3d.geometry.PointCloud`, with colours and normals."""
+        return self.all_points(normals=True).to_open3d()
 
     def _repr_png_(self) -> bytes:
         import cv2
@@ -130,8 +134,9 @@ def load_points(
         else:
             cloud, scale = files.load_points(path, unit), 1  # which has applied it
     if isinstance(cloud, values.Cloud):
-        if not len(cloud := as_result(cloud).points()):
-            raise ScannerError(" ".join([f"{name}:", *reversed(cloud.warnings)]))
+        if not (result := as_result(cloud)).point_count:
+            raise ScannerError(" ".join([f"{name}:", *reversed(result.warnings)]))
+        cloud = result.all_points()
     elif not isinstance(cloud, values.PointSet):
         raise InputError(f"A {type(cloud).__name__} is no cloud. Give a path, a scan's cloud or Points(xyz).")
     points = values.scaled(cloud if isinstance(cloud, Points) else extended(Points, cloud), scale)

@@ -1,7 +1,7 @@
 """Make a triangle mesh from a cloud."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from fringescan.clouds import AnyCloud, load_points, naming_doubts
 from fringescan.common import Where, extended, require_positive
 from scanner.arrays import Array
+from scanner.cloud import Cloud
 from scanner.errors import InputError
 from scanner.files.meshes import save_mesh
 from scanner.geometry.sampling import length
@@ -69,7 +70,7 @@ def mesh(
 
     `watertight` closes the surface, making up what was not measured. It is simplified to about so many `triangles`.
     `resolution_mm` is Poisson's cell size. `ScannerError` if the points are too scattered. `unit` is the cloud's,
-    as for `load_points`.
+    as for `load_points`. Of a `Cloud` from several cameras, only Poisson reconstruction takes the `others`.
 
     Holes up to `fill_holes_mm` wide are filled, and `clean` drops small loose pieces. `texture` paints it from the
     photographs of the folders that the cloud was made from, or of the scans given, one a view. `upright` stands it on
@@ -87,6 +88,8 @@ def mesh(
     up = None if upright is None or isinstance(upright, bool) else np.array(upright, np.float64)
     if up is not None and not (up.shape == (3,) and 0 < length(up) < np.inf):
         raise InputError(f"upright is {upright}. Give True, or a direction such as (0, -1, 0).")
+    if isinstance(cloud, Cloud) and not (watertight or resolution_mm or fill_holes_mm):
+        cloud = replace(cloud, others=None)  # they have no pixel, and with them the rest would lose theirs
     points = load_points(cloud, unit=unit, progress=progress)
     photographs = photographs_of(cloud, poses, None if texture is True else texture, progress) if texture else []
     with naming_doubts(points.unit_doubt):

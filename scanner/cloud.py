@@ -98,6 +98,7 @@ class Cloud:
 
     @property
     def point_count(self) -> int:
+        """How many pixels have a point. The `others` are not counted."""
         return int(np.count_nonzero(self.valid))
 
     @property
@@ -143,7 +144,7 @@ class Cloud:
         }
 
     def all_points(self, normals: bool = False) -> PointSet:
-        """`points`, and after them the `others`, which have neither a pixel nor a normal."""
+        """`points`, then the `others`. If there are any, no point keeps its `pixel`, and their normals are zero."""
         return joined(self.points(normals), self.others) if self.others else self.points(normals)
 
 
@@ -168,4 +169,5 @@ def scaled(cloud: Measured, scale: float) -> Measured:
         return cloud
     with np.errstate(all="ignore"):  # what overflows is then no point
         sigma: Any = None if cloud.sigma is None else cloud.sigma * scale
-        return replace(cloud, xyz=cloud.xyz * scale, sigma=sigma)
+        more: Any = {"others": scaled(cloud.others, scale)} if isinstance(cloud, Cloud) and cloud.others else {}
+        return replace(cloud, xyz=cloud.xyz * scale, sigma=sigma, **more)

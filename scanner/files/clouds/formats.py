@@ -59,11 +59,9 @@ def save_cloud(path: Path | str, cloud: Cloud | PointSet, normals: bool = False)
 
         write_image(path, shaded_preview(cloud) if suffix == ".png" else cloud.xyz[..., 2], is_result=True)
         return
-    if isinstance(cloud, Cloud) and cloud.others and suffix != ".npz":
-        cloud = cloud.all_points(normals)
     if suffix in _WRITERS_IN_METRES:
         with whole_file(path) as partial:
-            _WRITERS_IN_METRES[suffix](partial, cloud.points() if isinstance(cloud, Cloud) else cloud)
+            _WRITERS_IN_METRES[suffix](partial, cloud.all_points() if isinstance(cloud, Cloud) else cloud)
         return
     with whole_file(path) as partial, partial.open("wb") as file:
         _WRITERS[suffix](file, cloud, normals)

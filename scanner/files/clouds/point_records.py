@@ -21,6 +21,8 @@ class Records:
     """A cloud's points, a block at a time, so that writing needs no second copy of them all."""
 
     def __init__(self, cloud: Cloud | PointSet, normals: bool) -> None:
+        if isinstance(cloud, Cloud) and cloud.others:
+            cloud = cloud.all_points(normals)
         self._status = cloud.status if isinstance(cloud, Cloud) else None
         self.count = cloud.point_count if isinstance(cloud, Cloud) else len(cloud)
         points = _every_pixel(cloud, normals) if isinstance(cloud, Cloud) else cloud

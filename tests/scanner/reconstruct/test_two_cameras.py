@@ -187,8 +187,14 @@ def test_a_capture_and_its_cloud_pass_through_files(rig, tmp_path):
     cloud = fringescan.reconstruct(tmp_path / "scan", output=tmp_path / "cloud.npz")
     np.testing.assert_allclose(cloud.xyz, scan.cloud.xyz, atol=1e-3)
     np.testing.assert_array_equal(np.load(tmp_path / "cloud.npz")["views"], cloud.views)
-    for path in ("scan/cloud.ply", "cloud.npz"):
-        assert len(fringescan.load_points(tmp_path / path)) == cloud.point_count + len(cloud.others or ())
+    fringescan.reconstruct_batch([tmp_path / "scan"], tmp_path / "batch")
+    points = fringescan.load_points(cloud)
+    assert len(points) == cloud.point_count + len(cloud.others or ()) and bool(cloud.others) == rig.has_projector
+    for path in ("scan/cloud.ply", "cloud.npz", "batch/scan.ply"):
+        np.testing.assert_allclose(fringescan.load_points(tmp_path / path).xyz, points.xyz, atol=1e-3)
+    in_cm = fringescan.load(tmp_path / "cloud.npz", unit="cm")
+    np.testing.assert_allclose(in_cm.all_points().xyz, 10 * points.xyz, rtol=1e-6)
+    assert np.isin(fringescan.mesh(cloud).vertices[:, 2], cloud.xyz[..., 2]).all()  # through its own points
     next((tmp_path / "scan").glob("camera2_frame_07.png")).unlink()
     with pytest.raises(InputError, match=r"'right'.*camera2_frame_07.png is missing"):
         fringescan.reconstruct(tmp_path / "scan")
