@@ -10,7 +10,7 @@ from calibration.errors import OtherBoard, UnusablePose
 from calibration.observing.observation import Observation, observe
 from scanner.capture import Capture
 from scanner.errors import InputError
-from scanner.files.captures import find_capture, image_files
+from scanner.files.captures import find_capture, holds_frames
 from scanner.files.names import natural_key
 from scanner.progress import Progress, silent
 
@@ -58,7 +58,7 @@ def observe_folders(
     earlier: Poses | None = None,
 ) -> Poses:
     """Each folder is a capture, or holds captures. All are counted and measured before any is read."""
-    paths = [path for folder in folders for path in _pose_folders(Path(folder))]
+    paths = [path for folder in folders for path in _pose_folders(Path(folder), sequence)]
     stored = [find_capture(path, sequence) for path in paths]
     for capture in stored:
         if len(capture.description.sequence.axes) < 2:
@@ -77,10 +77,10 @@ def observe_folders(
     return poses
 
 
-def _pose_folders(folder: Path) -> list[Path]:
-    if folder.is_dir() and not image_files(folder):
+def _pose_folders(folder: Path, sequence: Path | str | None) -> list[Path]:
+    if folder.is_dir() and not holds_frames(folder, sequence):
         inside = [path for path in folder.iterdir() if path.is_dir() and not path.name.startswith(".")]
-        return sorted((path for path in inside if image_files(path)), key=natural_key) or [folder]
+        return sorted((path for path in inside if holds_frames(path, sequence)), key=natural_key) or [folder]
     return [folder]
 
 

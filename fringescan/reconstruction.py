@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from fringescan.clouds import Cloud, as_result
 from fringescan.common import Where
@@ -16,6 +17,9 @@ from scanner.geometry.rig import Rig
 from scanner.progress import Progress, silent
 from scanner.reconstruct.options import Filters
 
+if TYPE_CHECKING:
+    from fringescan.scans import Scan
+
 
 def _recipe(rig: Rig | Where | None, sequence: Where | None, filters: Filters | None, normals: bool = False) -> Recipe:
     rig = load_rig(rig) if isinstance(rig, Where) else rig
@@ -23,7 +27,7 @@ def _recipe(rig: Rig | Where | None, sequence: Where | None, filters: Filters | 
 
 
 def reconstruct(
-    capture: Capture | Where,
+    capture: "Scan | Capture | Where",
     rig: Rig | Where | None = None,
     sequence: Where | None = None,
     filters: Filters | None = None,
@@ -33,9 +37,10 @@ def reconstruct(
     normals: bool = False,
     progress: Progress = silent,
 ) -> Cloud:
-    """The cloud of a capture or of its folder. One without a point says why in its `warnings`.
+    """The `Cloud` of a capture's folder, a `Scan` or a `Capture`. One without a point says why in its `warnings`.
 
     `rig` stands in for the folder's rig.json, and `sequence`, a file or a layout's name, for its capture.toml.
+    A `Scan` brings its own rig and filters; a folder's scan.json is not read.
     `maps` also keeps `projector` (H, W, 2) and `modulation` (H, W). The per-rig work is kept for the next call.
     With an `output`, its name is checked before the work, and the cloud is saved there if it has a point.
     """
@@ -48,10 +53,15 @@ def reconstruct(
         if output:
             work.stored.check_not_input(Path(output))
         cloud = as_result(work.run(maps, progress))
-    elif recipe.rig:
-        cloud = as_result(reconstruct_capture(capture, recipe.rig, recipe.filters, maps, progress))
     else:
-        raise InputError("Frames in memory bring no calibration with them. Give it as rig=.")
+        from fringescan.scans import Scan
+
+        scan = capture if isinstance(capture, Scan) else Scan(capture)
+        if not (rig := recipe.rig or scan.rig):
+            raise InputError("Frames in memory bring no calibration with them. Give it as rig=.")
+        cloud = as_result(
+            reconstruct_capture(scan.capture, rig, filters or scan.filters, maps, progress, scan.cautions)
+        )
     if output and cloud.point_count:
         progress("Writing the cloud", 0, 0)
         cloud.save(output, normals)
@@ -71,10 +81,11 @@ def reconstruct_batch(
     finished: Callable[[Outcome], object] | None = None,
     progress: Progress = silent,
 ) -> list[Outcome]:
-    """Write `folder`/<capture>.ply for each capture, here or on the Dask cluster at `scheduler`.
+    """Write `folder`/<capture>.ply for each capture, here or on the Dask cluster at `scheduler`. Each outcome in
+    the list has `capture`, `output`, `state`, `points`, `warnings` and `error`.
 
-    Clouds that are up to date are skipped unless `force`d, and a bad capture stops no other. Each outcome, which
-    `finished` also gets as it comes, has `capture`, `output`, `state`, `points`, `warnings` and `error`.
+    Clouds that are up to date are skipped unless `force`d, and a bad capture stops no other. `finished` gets each
+    outcome as it comes.
     """
     from scanner.batch.cluster import run_on_cluster
     from scanner.batch.job import plan_jobs

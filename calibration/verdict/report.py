@@ -14,7 +14,8 @@ from scanner.geometry.rig import camera_title
 from scanner.geometry.transform import Transform
 
 
-def save_calibration_report(path: Path, calibration: Calibration) -> None:
+def save_calibration_report(path: Path | str, calibration: Calibration) -> None:
+    """Write one HTML page: the verdict, maps of the expected error, the residuals, the coverage and the lenses."""
     uncertainty, record = calibration.uncertainty, calibration.rig.calibration
     plots = calibration_figures(calibration)
     texts = {
@@ -56,7 +57,7 @@ def save_calibration_report(path: Path, calibration: Calibration) -> None:
             text = f"{camera or name}_from_camera. The baseline is {figure(math.hypot(*pose.translation), 5)} mm."
             table = _relative_pose(pose, uncertainty.rig_sigmas[columns])
             sections.append(Section(f"Pose of the {name}" if camera else "Relative pose", [text], table))
-    save_report(path, "Calibration", calibration.verdict, calibration.grade == "good" or None, sections)
+    save_report(Path(path), "Calibration", calibration.verdict, calibration.grade == "good" or None, sections)
 
 
 def _pose_table(calibration: Calibration) -> list[list[str]]:

@@ -76,7 +76,20 @@ class Attempt:
         return self._step(self._read)
 
     def compute(self, progress: Progress = silent) -> "Attempt":
-        return self._step(lambda: self._compute(progress))
+        """Whatever `progress` raises is no fault of the capture, and is passed on."""
+        raised: list[Exception] = []
+
+        def report(stage: str, done: int, total: int) -> None:
+            try:
+                progress(stage, done, total)
+            except Exception as error:
+                raised.append(error)
+                raise
+
+        self._step(lambda: self._compute(report))
+        if raised:
+            raise raised[0]
+        return self
 
     def write(self) -> Outcome:
         self._step(self._write)

@@ -77,7 +77,7 @@ def test_poses_that_only_one_camera_sees_join_the_adjustment(tmp_path):
     assert len(found.poses) == 10 and len(found.views) == 16 and not found.left_out
     assert scan_errors(found.rig, RIG)[1] < 3 * found.uncertainty.expected_mm < 0.1
     assert true_disagreement_mm(found.rig) < 0.02 and found.disagreement_um < 30
-    save_calibration_report(tmp_path / "rig.html", found)
+    save_calibration_report(str(tmp_path / "rig.html"), found)
     page = (tmp_path / "rig.html").read_text()
     assert "right_from_camera" in page and "pose_3 is used without the first camera" in page
 

@@ -30,6 +30,15 @@ def cloud():
     return fringescan.reconstruct(small_capture.capture(), small_capture.RIG)
 
 
+def test_a_scan_brings_its_rig_and_filters(cloud):
+    cropping = fringescan.Filters(depth_range_mm=(0, 600))
+    scan = fringescan.Scan(small_capture.capture(), small_capture.RIG, cropping)
+    assert (
+        0 < fringescan.reconstruct(scan).point_count == np.count_nonzero(cloud.xyz[..., 2] <= 600) < cloud.point_count
+    )
+    assert fringescan.reconstruct(scan, filters=fringescan.Filters()).point_count == cloud.point_count
+
+
 def test_each_public_name_has_a_docstring_and_hides_no_module():
     modules = {path.stem for path in (ROOT / "fringescan").glob("*.py")}
     assert all(getattr(fringescan, name).__doc__ for name in fringescan.__all__)

@@ -111,7 +111,7 @@ def fit_layout(
     layout: Layout, typed: str, folder: Path, frame_counts: tuple[int, ...], projector: Lens | None
 ) -> tuple[Sequence, list[str]]:
     """The layout's sequence that has one of `frame_counts`, and what had to be assumed to find it."""
-    size, axes, options = _settings(layout, typed)
+    size, axes, options = layout_settings(layout, typed)
     if size is None and projector and projector.width and projector.height:
         size = projector.width, projector.height
     size = size or _size_from_file(layout, folder)
@@ -148,7 +148,8 @@ def fit_layout(
     return sequence, assumptions
 
 
-def _settings(layout: Layout, typed: str) -> tuple[Size | None, list[str], dict[str, list[int]]]:
+def layout_settings(layout: Layout, typed: str) -> tuple[Size | None, list[str], dict[str, list[int]]]:
+    """The size that was typed, and the axes and options that are left to choose from."""
     size, axes, options = None, layout.axes, dict(layout.options)
     for setting in re.split("[:,]", typed.lower().replace(" ", ""))[1:]:
         key, _, number = setting.partition("=")

@@ -5,7 +5,7 @@ import re
 import threading
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import groupby
@@ -17,8 +17,8 @@ from scanner.arrays import Array
 from scanner.capture import Capture
 from scanner.errors import InputError, UndescribedFrames, suggest
 from scanner.files.captures.colour import CaptureBuilder
-from scanner.files.captures.frame_files import Candidates
-from scanner.files.captures.layouts import Layout, fit_layout, layout_named, layouts, layouts_that_fit
+from scanner.files.captures.frame_files import Candidates, image_files
+from scanner.files.captures.layouts import Layout, fit_layout, layout_named, layout_settings, layouts, layouts_that_fit
 from scanner.files.captures.sequences import DESCRIPTION_NAME, Description, load_description
 from scanner.files.images import Page, decode_pages, read_image
 from scanner.files.limits import MAX_CAPTURE_BYTES, size_in_words
@@ -120,6 +120,16 @@ def capture_folder(given: Path | str) -> Path:
     return path
 
 
+def holds_frames(folder: Path, sequence: Path | str | None = None) -> bool:
+    """Whether it has images of its own, or in the subfolders that its description names."""
+    if image_files(folder):
+        return True
+    with suppress(InputError):  # no such description or subfolder
+        frames = load_description(Path(sequence or named_file(folder, DESCRIPTION_NAME))).frames
+        return any(page.path.is_file() for page in Candidates(folder, frames).pages)
+    return False
+
+
 def find_capture(folder: Path | str, sequence: Path | str | None = None, rig: Rig | None = None) -> StoredCapture:
     """Check a capture without decoding it. A rig supplies the projector's size to a layout."""
     folder = capture_folder(folder)
@@ -171,7 +181,11 @@ def _naming_camera(name: str) -> Iterator[None]:
 
 def check_sequence(sequence: str | None) -> None:
     """Refuse a description that is wrong whatever the capture, before a batch fails on each in turn."""
-    if sequence is not None and _layout_meant(sequence) is None:
+    if sequence is None:
+        return
+    if layout := _layout_meant(sequence):
+        layout_settings(layout, sequence)
+    else:
         load_description(Path(sequence))
 
 

@@ -13,7 +13,7 @@ import pytest
 
 from scanner import Capture, Reconstructor
 from scanner.batch import cluster, recipe
-from scanner.batch.job import plan_jobs
+from scanner.batch.job import Attempt, plan_jobs
 from scanner.batch.local import run_locally
 from scanner.batch.recipe import Recipe
 from scanner.errors import Cancelled, ScannerError
@@ -127,6 +127,19 @@ def test_a_batch_can_be_cancelled(archive, tmp_path):
     with pytest.raises(Cancelled):
         list(run_locally(plan_jobs(archive, tmp_path, Recipe()), cancel_after_two))
     assert 2 <= len(contents(tmp_path)) <= 4
+
+
+def test_what_progress_raises_is_not_the_captures_failure(archive, tmp_path):
+    def stop(stage, done, total):
+        raise TimeoutError
+
+    with pytest.raises(TimeoutError):
+        Attempt(*plan_jobs(archive[:1], tmp_path, Recipe())).read().compute(stop)
+
+
+def test_a_layouts_wrong_setting_stops_the_batch(fringescan, archive, tmp_path):
+    result = fringescan("reconstruct", *archive[:2], "-o", tmp_path, "--sequence", "slmaster:stps=4")
+    assert result.status == 2 and result.stderr.count("no setting 'stps=4'") == 1
 
 
 def test_killed_halfway_and_started_again(fringescan, archive, expected, tmp_path):
