@@ -4,7 +4,7 @@ from scanner.errors import InputError
 
 
 class UnusablePose(InputError):
-    """One pose that is to be left out. The message gives the cause and the next step."""
+    """The `InputError` for a pose that is to be left out. The message gives the cause and the next step."""
 
 
 class MovedBoard(UnusablePose):

@@ -35,6 +35,8 @@ _REFIT_TIMES_USUAL, _REFIT_LEAST_PX, _REFIT_UNKNOWN_PX = 4, 0.1, 1.0  # a larger
 
 @dataclass(frozen=True)
 class Check(Measurement):
+    """A board as a rig measures it, and the tolerances: whether the rig has `passed`, and the `verdict` in words."""
+
     trueness_tolerance_percent: float
     flatness_tolerance_mm: float
     epipolar_tolerance_px: float
@@ -85,7 +87,7 @@ class Check(Measurement):
 def check_rig(
     rig: Rig, seen: Observation, trueness_percent: float | None = None, flatness_mm: float | None = None
 ) -> Check:
-    """Scan the board with the rig, and compare its size and flatness with these tolerances."""
+    """The `Check` of a rig on one `Observation`: the board's size and flatness against these tolerances."""
     for tolerance in (trueness_percent, flatness_mm):
         if tolerance is not None and not 0 < tolerance < np.inf:
             raise InputError(f"A tolerance of {tolerance:g} cannot be met. Give a number above zero.")
@@ -133,7 +135,7 @@ def unchecked_cameras(rig: Rig, seen: Observation) -> list[str]:
 
 
 def refit_rig(rig: Rig, seen: Observation) -> Rig:
-    """A new, dated rig with the same lenses and new relative poses, as is needed after a knock."""
+    """A new rig with the same lenses, and relative poses from one `Observation`, as is needed after a knock."""
     rig = rig.for_cameras(_further_cameras(seen))
     if not rig.has_projector:
         raise InputError("A refit needs a calibrated projector, and this rig has none. Calibrate again.")

@@ -27,7 +27,8 @@ def calibrate(
     print_errors: bool = True,
     progress: Progress = silent,
 ) -> Calibration:
-    """Raises `ScannerError` with the reason if the poses give no rig that can be trusted.
+    """The `Calibration` that four or more observations give, by bundle adjustment. Raises `ScannerError` with the
+    reason if they give no rig that can be trusted.
 
     `left_out` holds the causes, by name, for poses that gave no observation; they go into the record.
     `print_errors` lets each corner stray from the drawing, as far as the poses agree that it does.

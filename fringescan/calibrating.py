@@ -60,11 +60,12 @@ def calibrate(
     print_errors: bool = True,
     progress: Progress = silent,
 ) -> Calibration:
-    """Find the rig by bundle adjustment, from four or more captures of a board with the calibration preset.
+    """Find the rig by bundle adjustment, from four or more captures of a board that code both axes. The result has
+    `rig`, `grade`, `verdict`, `hint`, `poses`, `left_out`, `warnings` and `save(path)`.
 
     `poses` are folders, a folder of folders, or captures; `board` is such as "chess:13x9:10": inner corners and the
-    square in mm. `print_errors` finds each corner's own misprint. The result has `rig`, `verdict`, `hint`, `poses`,
-    `left_out`, `warnings` and `save`. `ScannerError` if the poses give no rig that can be trusted.
+    square in mm. `print_errors` finds each corner's own misprint. `ScannerError` if the poses give no rig that can be
+    trusted.
     """
     seen = observe(poses, board, sequence, progress)
     found = solving.calibrate(seen.observations, seen.left_out, print_errors=print_errors, progress=progress)

@@ -75,9 +75,9 @@ def check(
     progress: Progress = silent,
 ) -> Check:
     """Whether a rig still holds, from one fresh capture of the board: by default the folder's rig, and its own board.
+    The result has `passed`, `verdict`, `trueness_percent`, `flatness_mm`, `epipolar_px`, `warnings` and `refit()`.
 
-    The tolerances are on the board's size and flatness. The result has `passed`, `verdict`, `trueness_percent`,
-    `flatness_mm`, `epipolar_px`, `warnings` and `refit()`. `InputError` if the board cannot be found.
+    The tolerances are on the board's size and flatness. `InputError` if the board cannot be found.
     """
     rig = rig_for(capture, rig)
     board = rigs_board(board, rig)
@@ -102,7 +102,6 @@ def find_turntable(
     progress: Progress = silent,
 ) -> AxisFit:
     """A turntable's axis, from three or more captures of the board on it, in the order turned.
-
     The result has `turntable.point` and `.direction` (3,) in the camera's frame, `angles_deg`, `residual_mm`, `save`.
     """
     rig = rig_for(poses[0], rig)

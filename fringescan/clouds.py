@@ -71,7 +71,8 @@ class Points(values.PointSet):
 
 class Cloud(values.Cloud):
     """A point for each camera pixel, in the camera's frame: `xyz` (H, W, 3) and `sigma` (H, W), in mm, NaN where
-    there is none. `status` says why not. A notebook shows it as a shaded picture."""
+    there is none. `status` says why not, and `texture` is the uint8 picture. `projector` and `modulation` are kept only
+    with `maps=True`. `others` are the points that only a further camera saw. A notebook shows it shaded."""
 
     def points(self, normals: bool = False) -> Points:
         """The valid pixels as a list, in row order, without the `others`."""
@@ -90,7 +91,7 @@ class Cloud(values.Cloud):
         return as_result(replace(self, xyz=xyz, sigma=sigma, status=status, views=views))
 
     def save(self, path: Where, normals: bool = False) -> None:
-        """Write what `Points` can, a .tif of depth or a shaded .png. `ScannerError` if there is no point."""
+        """Write a .ply, .pcd, .xyz, .npz, .e57, .las, .tif of depth or shaded .png. `ScannerError` if it is empty."""
         if not self.point_count:
             raise ScannerError(why_empty(self.rejected))
         files.save_cloud(path, self, normals)
@@ -119,7 +120,7 @@ def as_result(cloud: values.Cloud) -> Cloud:
 def load_points(
     cloud: AnyCloud, *, unit: str | None = None, remove_table: bool = False, progress: Progress = silent
 ) -> Points:
-    """The points of a cloud, a cloud's file or a scan's folder. A scan with no cloud.ply is reconstructed.
+    """All the `Points` of a cloud, a cloud's file or a scan's folder. A scan with no cloud.ply is reconstructed.
 
     `unit` is that of its lengths: "mm", "cm", "m", "um", "in" or "ft". Without it they are taken as mm, with a warning
     if their size makes that unlikely. `remove_table` leaves out what the part stands on or before. `ScannerError` if

@@ -29,11 +29,11 @@ def decode(
     keep_doubtful: bool = False,
     progress: Progress = silent,
 ) -> Decoded:
-    """What each camera pixel saw of the projector. It needs no rig.
+    """What each camera pixel saw of the projector. It needs no rig. The result has `projector` and `sigma_px`
+    (H, W, 2), in projector pixels and NaN where unmeasured or not coded; `modulation`, `brightness` and `status`
+    (H, W); `rejected`, `warnings` and `save(path)`.
 
-    The result has `projector` and `sigma_px` (H, W, 2), in projector pixels and NaN where unmeasured or not coded;
-    `modulation`, `brightness` and `status` (H, W); `rejected`, `warnings` and `save(path)`. With
-    `keep_doubtful`, coordinates that would be withheld are given, and marked in `doubtful` (H, W).
+    With `keep_doubtful`, coordinates that would be withheld are given, and marked in `doubtful` (H, W).
     """
     capture, guesses = load_frames(capture, sequence, None, progress)
     decode_frames = decoder.Decoder(capture.sequence, remove_ripple=remove_ripple, keep_doubtful=keep_doubtful)

@@ -15,9 +15,9 @@ from scanner.units import scale_of, size_doubt
 
 
 def load(path: Where, *, unit: str | None = None) -> Cloud | Points | Mesh:
-    """A `Mesh` from a file of faces, a `Cloud` from a single scan's .npz of a likely size, or else `Points`, in mm.
+    """A `Mesh` from STL, STEP, or OBJ or PLY with faces; a `Cloud` from a single scan's .npz; or else `Points`, in mm.
 
-    `unit` is that of the file's lengths, as for `load_points`.
+    `unit` is that of the file's lengths, as for `load_points`. A scan whose size puts that in doubt comes as `Points`.
     """
     path, scale = Path(path), scale_of(unit)
     if not path.is_dir() and holds_faces(path):

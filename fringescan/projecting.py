@@ -30,7 +30,8 @@ class Patterns:
 
 
 def patterns(dmd: str, preset: str = "standard", axis: str = "x") -> Patterns:
-    """A preset's `sequence` and `images()`, for a DMD or "WIDTHxHEIGHT", coding columns ("x"), rows ("y") or "both"."""
+    """A preset's patterns for a DMD or "WIDTHxHEIGHT", coding columns ("x"), rows ("y") or "both". The result has
+    `sequence`, `images()` and `save(folder)`."""
     if not (axes := _AXES.get(axis.strip().lower())):
         raise InputError(f"There is no axis {axis!r}. Use x, y or both.")
     found = find_dmd(dmd)

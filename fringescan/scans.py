@@ -82,7 +82,7 @@ class Scan:
         return float(np.nanmedian(sigma)), recorded_quality(self.rig, "expected_error_mm")
 
     def reconstructed(self, maps: bool = False, progress: Progress = silent) -> "Scan":
-        """With the cloud that its rig and its filters give, if it has a rig."""
+        """A copy with the cloud that its rig and its filters give, if it has a rig."""
         if not self.rig:
             return self
         cloud = reconstruct_capture(self.capture, self.rig, self.filters, maps, progress, self.cautions)
@@ -171,8 +171,9 @@ def load_frames(
 def load_scan(
     folder: Where, rig: Rig | Where | None = None, sequence: Where | None = None, *, progress: Progress = silent
 ) -> Scan:
-    """A folder's frames, rig and filters, not yet reconstructed. `rig` and `sequence` are as in `reconstruct`.
+    """A `Scan` of a folder's frames, rig and saved filters, not yet reconstructed.
 
+    `rig` and `sequence` are as in `reconstruct`.
     A damaged rig.json or scan.json gives a warning, since the frames are still good.
     """
     folder, notes, cautions = capture_folder(folder), Notes(), []

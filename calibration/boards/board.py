@@ -21,8 +21,9 @@ _UNIT_DIAMOND = np.array([[0.0, -1.0], [1.0, 0.0], [0.0, 1.0], [-1.0, 0.0]])
 
 @dataclass(frozen=True)
 class Board:
-    """`columns` x `rows` inner corners or circles, all called corners here, numbered along the rows.
+    """A calibration board of `columns` x `rows` inner corners or circles, as from `Board.parse("chess:13x9:10")`.
 
+    Both are called corners here, and are numbered along the rows.
     A staggered grid is OpenCV's asymmetric one: rows are one pitch apart and circles in a row are two.
     """
 

@@ -32,7 +32,11 @@ _CONTRAST_SAMPLES = 500  # enough to tell it to a few percent
 
 @dataclass(frozen=True, eq=False)
 class Observation:
-    """A pose as the first camera that found the board saw it. `others` are the rest's views of it."""
+    """All that calibration keeps of one pose, so that its frames may go: its corners' `pixels` (N, 2), and samples
+    of the projector.
+
+    It is the view of the first camera that found the board. `others` are the rest's.
+    """
 
     name: str
     board: Board
@@ -96,7 +100,7 @@ def views_by_camera(observations: Iterable[Observation]) -> dict[str, list[Obser
 
 
 def observe(capture: Capture, board: Board, name: str = "pose", progress: Progress = silent) -> Observation:
-    """Decode a capture and measure the board in it. Raises `UnusablePose` with the cause.
+    """The `Observation` of a `Board` in a capture. Raises `UnusablePose` with the cause.
 
     Of several cameras, one that finds the board is enough.
     """

@@ -29,6 +29,9 @@ class PoseResult:
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
+    """A calibrated `rig` and how good it is: its `grade`, its `verdict` in words, and a `hint` of the next most useful
+    pose. `left_out` gives the cause for each pose that was not used, by its name."""
+
     rig: Rig
     poses: tuple[PoseResult, ...]
     left_out: dict[str, str]  # the cause, by the pose's name

@@ -41,7 +41,10 @@ _NOWHERE = Transform(np.full((3, 3), np.nan), np.full(3, np.nan))
 
 @dataclass(frozen=True, eq=False)
 class Rig:
-    """With further `cameras` the projector may be left out. Its numbers are then NaN, and `has_projector` is false."""
+    """A calibration: the lenses of a `camera` and a `projector`, the pose between them, and its `baseline_mm`.
+
+    With further `cameras` the projector may be left out. Its numbers are then NaN, and `has_projector` is false.
+    """
 
     camera: Lens
     projector: Lens = _UNCALIBRATED

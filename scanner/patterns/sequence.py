@@ -90,7 +90,8 @@ Block: TypeAlias = Annotated[PhaseBlock | GrayBlock | PlainBlock, Field(discrimi
 
 
 class Sequence(_Value):
-    """The blocks shown on a projector of `width` x `height`, once for each of `exposures_ms` if given."""
+    """What capture.toml describes: the `blocks` shown on a projector of `width` x `height`, once for each of
+    `exposures_ms` if given. A block may be a dict with that file's keys. Give the arguments by name."""
 
     width: int = Field(ge=1, le=MAX_PROJECTOR_SIDE_PX)
     height: int = Field(ge=1, le=MAX_PROJECTOR_SIDE_PX)

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import threading
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 
 import cv2
@@ -41,7 +42,9 @@ def test_a_scan_brings_its_rig_and_filters(cloud):
 
 def test_each_public_name_has_a_docstring_and_hides_no_module():
     modules = {path.stem for path in (ROOT / "fringescan").glob("*.py")}
-    assert all(getattr(fringescan, name).__doc__ for name in fringescan.__all__)
+    for package in map(import_module, ("fringescan", "scanner", "calibration")):
+        for name in package.__all__:  # a dataclass without one is given its signature
+            assert not (getattr(package, name).__doc__ or f"{name}(").startswith(f"{name}(")
     assert not modules & set(fringescan.__all__)
     assert all(f"{name}" in (ROOT / "docs/python.md").read_text(encoding="utf-8") for name in fringescan.__all__)
 

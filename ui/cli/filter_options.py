@@ -22,7 +22,9 @@ BoxOption = Annotated[
 ]
 SmoothOption = Annotated[
     float,
-    typer.Option("--smooth", metavar="PIXELS", help="Smooth by this much, keeping edges.", show_default=False),
+    typer.Option(
+        "--smooth", metavar="PIXELS", help="Smooth by this much, up to 10, keeping edges.", show_default=False
+    ),
 ]
 FillHolesOption = Annotated[
     int,
@@ -34,7 +36,7 @@ FillHolesOption = Annotated[
     ),
 ]
 KeepDoubtfulOption = Annotated[
-    bool, typer.Option("--keep-doubtful", help="Give the points of a refused capture and of mirror images, marked.")
+    bool, typer.Option("--keep-doubtful", help="Give the points of a refused capture and of ghosts, marked.")
 ]
 ConfirmedOnlyOption = Annotated[
     bool, typer.Option("--confirmed-only", help="With several cameras, keep only the points that two agree on.")

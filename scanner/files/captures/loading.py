@@ -106,7 +106,7 @@ class StoredCapture:
 
 
 def load_capture(folder: Path | str, sequence: Path | str | None = None, progress: Progress = silent) -> Capture:
-    """Read a capture. `sequence`, a file or a known layout's name, stands in for its capture.toml."""
+    """The `Capture` in a folder. `sequence`, a file or a known layout's name, stands in for its capture.toml."""
     return find_capture(folder, sequence).read(progress)
 
 

@@ -81,8 +81,11 @@ class _File(_Keys):
 
 
 def load_rig(path: Path | str) -> Rig:
-    """Read rig.json, or another tool's calibration. Of its two cameras, the second is taken for the projector
-    until `Rig.for_cameras` is told of a second camera."""
+    """The `Rig` in a rig.json, in a folder that holds one, or in another tool's calibration file.
+
+    If that file describes two cameras, the second is taken for the projector until `Rig.for_cameras` is told of a
+    second camera.
+    """
     path = Path(path)
     if path.is_dir():
         path = _rig_in(path)
@@ -231,6 +234,7 @@ def rig_keys(rig: Rig) -> dict[str, Any]:
 
 
 def save_rig(path: Path | str, rig: Rig) -> None:
+    """Write a rig as rig.json, whichever tool's file it was read from. A file of that name is replaced."""
     text = json.dumps(rig_keys(rig), indent=2, default=lambda array: array.tolist())
     # A row of numbers goes on one line. JSON strings hold no line breaks, so none can match.
     text = re.sub(r"\[\n[-+.,e\d\s]+\]", lambda row: f"[{' '.join(row[0][1:-1].split())}]", text)

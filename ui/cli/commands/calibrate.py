@@ -30,13 +30,17 @@ def calibrate(
     ] = None,
     board: Annotated[
         str | None,
-        typer.Option(metavar="KIND:AxD:MM", help="Inner corners across and down, and the square: chess:13x9:10."),
+        typer.Option(
+            metavar="KIND:AxD:MM",
+            help="Inner corners across and down, and the square: chess:13x9:10. Needed unless simulated.",
+        ),
     ] = None,
     sequence: SequenceOption = None,
     setup: SetupOption = None,
     count: Annotated[int, typer.Option(metavar="N", min=4, max=200, help="How many poses to take live.")] = 10,
     keep: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Where live poses are saved. Default: beside the rig.")
+        Path | None,
+        typer.Option(metavar="DIR", help="Where live poses are saved. Default: beside the rig, unless simulated."),
     ] = None,
     report: Annotated[
         Path | None, typer.Option(metavar="OUT.html", help="The report. Default: the rig's name, as .html.")

@@ -53,7 +53,7 @@ def check(
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Say whether a rig still holds, from one capture of the board."""
+    """Say whether a rig still holds, from one capture of the board. Exits with 1 if not, unless it is refitted."""
     from calibration.record import describe_rig
     from fringescan.checking import own_rig_path
     from scanner.files.rigs import RIG_NAME, save_rig

@@ -23,7 +23,8 @@ def reconstruct(
             "--output",
             "-o",
             metavar="OUT",
-            help="A .ply, .pcd, .xyz or .npz cloud, a .tif of depth or a shaded .png. For several captures, a folder.",
+            help="A .ply, .pcd, .xyz, .npz, .e57 or .las cloud, a .tif of depth or a shaded .png. "
+            "Or a folder, for a batch of <capture>.ply.",
         ),
     ],
     rig: Annotated[
