@@ -20,6 +20,7 @@ _PERIODS_CROSSED = 1.5  # on a line; a frame of fringes, or on a carrier, must c
 _STRIPES_CROSSED, _STRIPES_HOLD = 4, 0.9  # so many pairs of its stripes are needed to hold that share of the samples
 _UNEXPECTED_LEVEL, _UNEXPECTED_SHARE = 0.15, 0.03  # a fringe frame's distance from what the others predict
 _UNPAIRED_LEVEL, _UNPAIRED_SHARE = 0.4, 0.01  # likewise from its inverse's complement
+_BEYOND_GAMMA_LEVEL = 0.5  # a projector's gamma of 3 puts one of five steps 0.4 from that prediction
 _UNSTEADY_SHARE, _ASTRAY_SHARE, _BACKWARD_SHARE, _DOUBLED_BACK_SHARE = 0.3, 0.09, 0.1, 0.05
 _SEAMS_A_FRINGE, _SEAMS_A_LINE = 0.3, 0.6
 _FOLD_REACH = 1.5  # cells or fringes from the missing edge
@@ -179,7 +180,8 @@ def _fringe_proof(evidence: Evidence, levels: Levels, suspect: Suspect, block: P
     error -= levels.tolerance / np.sqrt(2 * leftover[own, own])
     # Gamma makes a frame unexpected too, but leaves no misfit.
     unexpected = min(float(np.mean(error > _UNEXPECTED_LEVEL)), evidence.misfit) / _UNEXPECTED_SHARE
-    # The lines may run along a check block's stripes, and so be sure to cross none.
-    periods = evidence.steps_a_line * trace.step_px / block.period * (block.axis == trace.lines.axis)
+    if block.axis != trace.lines.axis:  # a check block, whose stripes the lines need not cross
+        return max(unexpected, float(np.mean(error > _BEYOND_GAMMA_LEVEL)) / _UNEXPECTED_SHARE)
+    periods = evidence.steps_a_line * trace.step_px / block.period
     unsteady = evidence.unsteadiness.share / _UNSTEADY_SHARE * min(1, periods)
     return max(unexpected + unsteady, periods / _PERIODS_CROSSED)

@@ -75,7 +75,8 @@ def test_a_bad_frame_of_a_check_block_is_named():
     assert shiny.blocks[-1].check and not Reconstructor(shiny, RIG)(frames).warnings
     for index in range(count - shiny.blocks[-1].steps, count):
         assert f"frame {index + 1} of {count} is black" in refusal(shiny, with_frame(frames, index, 0))
-    assert f"frames {count - 1} and {count} of" in refusal(shiny, with_frame(frames, -1, noisy(frames[-2])))
+    repeated = Reconstructor(shiny, RIG)(with_frame(frames, -1, noisy(frames[-2])))
+    assert f"{count} of {count}" in repeated.warnings[0]
 
 
 def test_a_bad_frame_is_counted_through_the_exposures():
