@@ -17,6 +17,8 @@ _LARGEST = 1e9
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _NUMBER_OR_NAME = re.compile(rf"({_NUMBER})|[^\W\d][\w.]*")
 _LABELLED = re.compile(rf"\b([a-z]\w*)[\"']?\s*[:=\s]\s*({_NUMBER})", re.IGNORECASE)
+# ABB's position and quaternion, before the arm's configuration and the external axes.
+_ROBTARGET = re.compile(r"\[\s*(\[[^][,]+(?:,[^][,]+){2}\]\s*,\s*\[[^][,]+(?:,[^][,]+){3}\])\s*,\s*\[")
 _COMMENT = re.compile(r"^\s*[;/%&].*|[#!].*", re.MULTILINE)
 
 
@@ -128,8 +130,8 @@ def parse_poses(text: str, what: str, robot: str | None = None, unit: str | None
 
 
 def _numbers(line: str) -> list[float]:
-    if "[[" in line and line.count("[") == 5 and re.search(r"\]\s*,\s*\[[^]]*9E\+0?9", line, re.IGNORECASE):
-        line = "]".join(line[line.index("[[") :].split("]")[:2])  # a robtarget goes on with the arm's configuration
+    if robtarget := _ROBTARGET.search(line):
+        line = robtarget[1]
     elif "." not in line and re.search(r"\d,\d+[;\t ]+[-+]?\d", line):
         line = line.replace(",", ".")  # decimal commas
     return [float(number) for number in _NUMBER_OR_NAME.findall(line) if number]

@@ -1,4 +1,6 @@
 import json
+import runpy
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -61,6 +63,15 @@ def test_the_uncertainty_is_the_true_error_and_good_pairs_stay():
     assert 0.7 < np.sqrt(np.mean([(error_mm(found) / found.uncertainty_mm) ** 2 for found in fits])) < 1.4
 
 
+def test_the_sample_pairs_give_the_transform_that_they_were_made_with(fringescan):
+    folder = Path(__file__).parents[2] / "sample_data/robot"
+    made = runpy.run_path(folder / "make_pairs.py")
+    found = fringescan("handeye", "--pairs", folder / "pairs.json", "--mount", "hand", "--json").json
+    error = Transform.from_matrix(np.array(found["flange_from_camera"])) @ made["FLANGE_FROM_CAMERA"].inverse()
+    assert np.linalg.norm(error.translation) < 0.25 and np.degrees(np.linalg.norm(error.rotation_vector_rad)) < 0.03
+    assert found["left_out"] == [made["WRONG"]]
+
+
 def test_a_quarter_of_the_pairs_may_be_wrong():
     given = pairs("fixed", 16)
     given[0][SEEN] = given[0][SEEN] @ HALF_TURN
@@ -115,6 +126,7 @@ def test_a_refusal_names_its_cause(given, robot, words):
         ("fanuc", "P[1]{ GP1: UF : 0, UT : 1,\n X = 100 mm, Y = -200 mm, Z = 300 mm,\n W = 10 deg, P = 20, R = 30 };"),
         ("yaskawa", "///NPOS 1,0,0,0,0,0\nC00000=100.000,-200.000,300.000,10.00,20.00,30.00"),
         ("abb", "CONST robtarget p10:=[[100,-200,300],[0.95155,0.03813,0.18931,0.2393],[0,0,-1,0],[9E+09,9E+09]];"),
+        ("abb", "MoveL [ [100, -200, 300], [.95155, .03813, .18931, .2393], [1, 0, 0, 0], [11, 9E9, 9E9] ], v50, z10;"),
         (
             "ros",
             "position:\n x: 0.1\n y: -0.2\n z: 0.3\norientation:\n x: 0.03813\n y: 0.18931\n z: 0.2393\n w: .95155",
