@@ -69,6 +69,13 @@ def measure(
         else:
             result = artefacts.measure_ball_bar(points, diameter_mm, progress=progress)
     warnings = list(points.warnings)
+    if isinstance(result, BallBar):
+        small_mm, large_mm = sorted(sphere.diameter_mm for sphere in result.spheres)
+        if small_mm < (1 - artefacts.SAME_SIZE) * large_mm:
+            warnings.append(
+                f"The spheres differ in size, {small_mm:.2f} and {large_mm:.2f} mm, so they may not be of one bar. "
+                "Check that both of its balls are in view, and give their diameter."
+            )
     for one in result.spheres if isinstance(result, BallBar) else (result,):
         if one.strays > max(one.dropped, _FEW_STRAYS):
             warnings.append(
@@ -97,4 +104,5 @@ def verify(limits: Where, *, progress: Progress = silent) -> Acceptance:
 
     The result has `passed`, `verdict`, `readings` in mm, `notes` on where it falls short of a full test, and `save`.
     """
-    return extended(Acceptance, acceptance.verify(Path(limits), progress))
+    found = acceptance.verify(Path(limits), progress, lambda path, unit: load_points(path, unit=unit))
+    return extended(Acceptance, found)

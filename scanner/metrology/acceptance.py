@@ -1,5 +1,6 @@
 """An acceptance test modelled on VDI/VDE 2634 part 2: probing form and size, sphere spacing and flatness."""
 
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -71,7 +72,9 @@ class Acceptance:
         }
 
 
-def verify(limits_path: Path, progress: Progress = silent) -> Acceptance:
+def verify(
+    limits_path: Path, progress: Progress = silent, load: Callable[[Path, str | None], PointSet] = load_points
+) -> Acceptance:
     """Measure every scan that the limits file names. Strays count here: only 0.3 % of points are dropped."""
     limits, folder = load_limits(limits_path), limits_path.parent
     artefacts = {"sphere": limits.sphere, "ball bar": limits.ballbar, "plane": limits.plane}
@@ -89,7 +92,7 @@ def verify(limits_path: Path, progress: Progress = silent) -> Acceptance:
             progress("Measuring artefacts", done, len(work))
 
         name = str(path.relative_to(folder) if path.is_relative_to(folder) else path)
-        points = load_points(path, artefact.scan_unit)
+        points = load(path, artefact.scan_unit)
         if not artefact.scan_unit and (doubt := size_doubt(points.xyz, name, 'scan_unit = "{}"')):
             raise InputError(doubt)  # in metres, any plane is flat enough
         _add_readings(result, artefact, name, points, report)

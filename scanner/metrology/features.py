@@ -12,7 +12,7 @@ from scanner.errors import ScannerError
 from scanner.geometry.sampling import length, one_blas_thread, rms
 from scanner.metrology.artefacts import SAME_SIZE, Fit, measure_plane, measure_sphere, measured_points
 from scanner.metrology.fitting import extreme_fit, fit_shape
-from scanner.metrology.round_search import find_cones, find_rims
+from scanner.metrology.round_search import find_cones, find_rims, without_walls
 from scanner.metrology.shapes import AnyShape, Circle, Cone, Cylinder, Plane, Sphere
 from scanner.progress import Progress
 
@@ -58,12 +58,16 @@ def measure_shape(
     diameter_mm: float | None,
     progress: Progress,
 ) -> ShapeFit:
+    dropped = strays = 0
     if all_points:
         index = np.arange(len(points)) if points.filled is None else np.flatnonzero(~points.filled)
-    elif kind == "plane":
-        index = measure_plane(points, near, progress=progress).index
-    elif kind == "sphere":
-        index = measure_sphere(points, near, diameter_mm, progress=progress).index
+    elif kind in ("plane", "sphere"):
+        artefact = (
+            measure_plane(points, near, progress=progress)
+            if kind == "plane"
+            else measure_sphere(points, near, diameter_mm, progress=progress)
+        )
+        index, dropped, strays = artefact.index, artefact.dropped, artefact.strays
     else:
         index = _found(kind, points, None if near is None else np.asarray(near, float), diameter_mm, progress)
     progress(f"Fitting the {kind}", 0, 0)
@@ -76,11 +80,26 @@ def measure_shape(
         warnings += (f"{_RIM_ADVICE} The inscribed fit comes nearer.",)
     residual_mm = shape.distance(xyz)
     figures = _figures(shape) | {"flatness_mm" if kind == "plane" else "form_mm": float(np.ptp(residual_mm))}
-    return ShapeFit(shape.centre, index, residual_mm, 0, 0, kind, method, figures, warnings=warnings)
+    return ShapeFit(shape.centre, index, residual_mm, dropped, strays, kind, method, figures, warnings=warnings)
 
 
 def _found(kind: str, points: PointSet, near: Array | None, diameter_mm: float | None, progress: Progress) -> Array:
     xyz, index = measured_points(points)
+    is_rim = kind in ("circle", "slot")
+    for left in without_walls(xyz, progress) if near is None and not is_rim else [np.arange(len(xyz))]:
+        if found := _candidates(kind, xyz[left], near, diameter_mm, progress):
+            return np.asarray(index[left][max(found, key=len)])
+    needs = "be a hole in a flat face, seen all round" if is_rim else "show an arc of at least 40 degrees"
+    advice = "Give a point on it, or if" if near is None else "If"
+    raise ScannerError(
+        f"No such {kind} was found. It must {needs}. {advice} the cloud holds nothing else, fit all points."
+    )
+
+
+def _candidates(
+    kind: str, xyz: Array, near: Array | None, diameter_mm: float | None, progress: Progress
+) -> list[Array]:
+    """The indices of the points of each that is of that size, and in that place."""
     is_rim = kind in ("circle", "slot")
     found: list[tuple[Any, Array]] = []
     found += find_rims(xyz, kind, near, progress) if is_rim else find_cones(xyz, kind == "cone", near, progress)
@@ -89,12 +108,7 @@ def _found(kind: str, points: PointSet, near: Array | None, diameter_mm: float |
     if near is not None:
         found = [one for one in found if one[0].distance(near[np.newaxis])[0] < _NEAR * abs(one[0].radius_mm)]
         found = sorted(found, key=lambda one: length(xyz[one[1]] - near).min())[:1]
-    if not found:
-        needs = "be a hole in a flat face, seen all round" if is_rim else "show an arc of at least 40 degrees"
-        raise ScannerError(
-            f"No such {kind} was found. It must {needs}. If the cloud holds nothing else, fit all points."
-        )
-    return np.asarray(index[max((own for _, own in found), key=len)])
+    return [own for _, own in found]
 
 
 def _figures(shape: AnyShape) -> dict[str, Any]:

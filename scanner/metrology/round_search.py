@@ -1,5 +1,6 @@
 """Finds cylinders and cones among clutter by region growing, and the rims of round holes and slots in flat faces."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -31,6 +32,19 @@ _MOST_MISFIT, _MOST_FORM = 2.0, 0.002  # times the noise, and of the radius: a b
 _EVEN_BEND = 0.25  # normals that spread in a second direction by more than this share are a ball's
 _GAP_SPACINGS, _RIM_SPACINGS = 4.0, 0.7  # an empty circle so wide is a hole; and the RMS that sampling gives its rim
 _FACES = 4  # the largest planes are searched for holes
+_MOST_WALLS, _WALL_SHARE = 3, 0.25  # a plane with less of the points leaves the others seeds enough
+
+
+def without_walls(xyz: Array, progress: Progress) -> Iterator[Array]:
+    """The indices of all points, then of those left as each large plane goes: a wall can take nearly every seed."""
+    yield (left := np.arange(len(xyz)))
+    for _ in range(_MOST_WALLS):
+        if not (planes := Search(xyz[left], progress).planes()):
+            return
+        off = np.abs(planes[0].shape.distance(xyz[left])) > _BAND_SIGMAS * planes[0].sigma_mm
+        if off.mean() > 1 - _WALL_SHARE or off.sum() < FEWEST_POINTS:
+            return
+        yield (left := left[off])
 
 
 def find_cones(xyz: Array, tapers: bool, near: Array | None, progress: Progress) -> list[tuple[AnyShape, Array]]:

@@ -80,3 +80,11 @@ def test_shapes_are_found_in_clutter():
     assert (slot.width_mm, slot.length_mm) == pytest.approx((10, 30), abs=0.3)
     with pytest.raises(fringescan.ScannerError, match="No such cylinder"):
         fitted("cylinder", xyz, all_points=False, diameter_mm=30, near=POSE.apply(pin[0]))
+
+
+def test_a_small_pin_is_found_before_a_wall():
+    random = np.random.default_rng(0)
+    wall = random.uniform((-150, -150, -20), (150, 150, -20), (60_000, 3))
+    xyz = np.vstack([wall, revolved(4, *random.random((2, 120)) * [[2.6], [8]])])
+    xyz = POSE.apply(xyz + random.normal(0, 0.02, xyz.shape))
+    assert fitted("cylinder", xyz, all_points=False).diameter_mm == pytest.approx(8, abs=0.05)

@@ -11,6 +11,7 @@ import pytest
 from scanner.files.clouds import load_points, save_cloud
 from scanner.files.meshes import save_mesh
 from scanner.mesh import TriangleMesh
+from tests.support import small_capture
 from tests.support.artefacts import ball_bar, cap, cloud, sheet
 from tests.support.views import Facets, angle_mesh, camera_pose, view
 
@@ -40,6 +41,26 @@ def test_measure_gives_the_promised_keys(fringescan, folder):
         "centre (2.00, 0.00, 600.00)"
         in fringescan("measure", "Sphere", folder / "sphere_2.ply", "--near", "2,0,588").stdout
     )
+
+
+def test_another_fit_counts_the_points_that_its_search_dropped(fringescan, folder):
+    found = fringescan("measure", "plane", folder / "flat.ply", "--fit", "minimum-zone", "--json").json
+    assert (found["points"], found["dropped"]) == (4985, 15)
+
+
+def test_a_ball_bar_of_unlike_spheres_is_warned_of(fringescan, folder):
+    random = np.random.default_rng(0)
+    balls = [cap(random, (x, 0, 600), radius, 1500) for x, radius in ((-60, 12.5), (60, 20))]
+    save_cloud(folder / "unlike.ply", cloud(random, balls, outliers=0))
+    (warning,) = fringescan("measure", "ballbar", folder / "unlike.ply", "--json").json["warnings"]
+    assert re.search(r"differ in size, 2[45]\.\d+ and (39|40)\.", warning)
+
+
+def test_verify_reconstructs_a_capture_that_has_no_cloud(fringescan, tmp_path):
+    small_capture.saved(tmp_path / "wall")
+    (tmp_path / "limits.toml").write_text('[plane]\nscans = "wall"\nmax_flatness_mm = 1')
+    outcome = fringescan("verify", tmp_path / "limits.toml", "--json")
+    assert outcome.status == 0 and outcome.json["readings"][0]["points"] > 15_000
 
 
 def test_a_diameter_from_a_small_cap_comes_with_its_uncertainty(fringescan, folder):
