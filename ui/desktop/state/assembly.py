@@ -9,19 +9,20 @@ from typing import Any
 from PySide6.QtCore import QObject
 
 import fringescan
-from fringescan.common import ALIGNMENT_NAME
 from scanner.errors import ScannerError
 from scanner.geometry.transform import Transform
 from scanner.progress import Progress, silent
 from ui.desktop.job_queue import JobQueue
 from ui.desktop.state.document import Document, processed, with_points
-from ui.desktop.state.edits import EDITS_NAME
 from ui.desktop.state.notices import Notices
-from ui.desktop.state.opening import notes_of, of_alignment, opened
+from ui.desktop.state.opening import notes_of, of_alignment
 from ui.desktop.state.project import Project
+from ui.desktop.state.sources import edited_cloud, edited_folders, sets_and_scans
 from ui.desktop.state.storing import POSES_NAME, store
 from ui.desktop.state.worker_process import in_worker
 from ui.desktop.state.workspace import Workspace
+
+_NO_PHOTOGRAPHS = "It has no texture, as this cloud does not name its scans. Mesh a scan, or the entry that Merge made."
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,8 @@ class Assembly(QObject):
         assert document.alignment
         if document.alignment.refused:
             unchecked = "Look the others over before you merge, as fewer scans check them."
-            self._notices.warn(" ".join([*document.warnings, unchecked]), "place")
+            can_merge = len(document.alignment.sets[0]) > 1
+            self._notices.warn(" ".join([*document.warnings, *[unchecked] * can_merge]), "place")
         elif document.warnings:
             self._notices.warn(" ".join(document.warnings), "merge")
         else:
@@ -99,16 +101,18 @@ class Assembly(QObject):
             mesh = fringescan.mesh(
                 points, watertight=options.watertight, progress=progress, **options.shaping, **finishing
             )
-            return processed(Document("Mesh", simulated=source.simulated, whole_mesh=mesh), progress)
+            cautions = (_NO_PHOTOGRAPHS,) if options.as_model and not mesh.texture else ()
+            return processed(Document("Mesh", simulated=source.simulated, cautions=cautions, whole_mesh=mesh), progress)
 
         self._make("Meshing", work, partial(self._saved, "export"))
 
     def model(self, folders: list[Path]) -> None:
-        """Of scans at equal steps of one turn, in the order in which they were taken."""
-        options = self.options.shaping
+        """Of scans at equal steps of one turn, in the order in which they were taken, and each with its edits."""
+        options, project = self.options.shaping, self._project.folder
 
         def work(progress: Progress) -> Document:
-            model = in_worker(fringescan.model, folders, progress=progress, **options)
+            with edited_folders(folders, project, progress) as scans:
+                model = in_worker(fringescan.model, scans, progress=progress, **options)
             return _of_model(model, any(notes_of(folder).simulated for folder in folders), progress)
 
         self._make("Making a model", work, partial(self._saved, "export"))
@@ -168,18 +172,11 @@ def _of_model(model: fringescan.Mesh, simulated: bool, progress: Progress) -> Do
 
 
 def _aligned(folders: list[Path], project: Path, options: Options, progress: Progress) -> Document:
-    def as_edited(folder: Path) -> fringescan.Points | fringescan.Cloud | Path:
-        if not (folder / EDITS_NAME).is_file():
-            return folder
-        if not (document := opened(folder, project, progress, compare=False)).points:
-            raise ScannerError(f"{folder.name} has no cloud. {document.why_empty}")
-        return document.cloud if options.markers_mm and document.cloud else document.points
-
     from fringescan.merging import join_saved
 
-    sets = [folder for folder in folders if (folder / ALIGNMENT_NAME).is_file()]
-    names = [folder.name for folder in folders if folder not in sets]
-    scans = [as_edited(folder) for folder in folders if folder not in sets]
+    sets, loose = sets_and_scans(folders, by_markers=bool(options.markers_mm))
+    scans = [edited_cloud(folder, project, bool(options.markers_mm), progress) for folder in loose]
+    names = [folder.name for folder in loose]
     common: dict[str, Any] = {"names": names, "remove_table": options.remove_table, "progress": progress}
     if sets:
         alignment = in_worker(join_saved, sets, scans, **common)

@@ -92,10 +92,13 @@ def of_alignment(document: Document, alignment: "Alignment") -> Document:
     poses = alignment.sets[0] or {0: Transform()}  # with none placed, the first is there to place the others on
     for number, cloud in enumerate(alignment.clouds):
         if pose := poses.get(number):
-            surface = alignment.surfaces[number]
-            kept = np.flatnonzero(surface.owner >= 0)[::step]
+            if surface := alignment.surfaces.get(number):
+                kept = np.flatnonzero(surface.owner >= 0)[::step]
+                normals.append((surface.normal @ pose.rotation.T).astype(np.float32)[surface.owner[kept]])
+            else:  # markers give a surface only to the views that they have placed
+                kept = np.arange(0, len(cloud), step)
+                normals.append(np.zeros((len(kept), 3), np.float32))
             xyz.append(pose.apply(cloud.xyz[kept]).astype(np.float32))
-            normals.append((surface.normal @ pose.rotation.T).astype(np.float32)[surface.owner[kept]])
             numbers.append(np.full(len(kept), number, np.uint16))
     stamp = stamp_of(alignment.clouds[0].xyz)
     document = replace(document, alignment=alignment, view_of_point=np.concatenate(numbers), stamp=stamp)

@@ -50,6 +50,7 @@ _PHRASES = (
     (r"(?<=line and edge )in the set-up file", "in the expert settings", "expert"),
     (r"(?<=_\w\w) in the set-up file", "", ""),
     (r" \(--[a-z-]+ [^)]*\)", "", ""),
+    (r"With a poor calibration, raise the tolerance", "Or check the calibration", ""),
     (r"miss the rig's epipolar lines", "lie off where the calibration expects them", "calibrate"),
     (
         r"(?<=\.) (?=[A-Z`])(?=(?:[^.]|\.(?=\S))*?(?:`fringescan |, as in --|(?:[Gg]ive|add) --))" + _SENTENCE_END,
