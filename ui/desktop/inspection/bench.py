@@ -42,6 +42,7 @@ class Bench(QObject):
         self.path: Path | None = None
         self.results: list[Inspection] = []  # by the present plan, of each scan in turn
         self.follows_scans = False
+        self.removes_table = False
         self._steps: list[Inspector] = []
         self._place = 0
         self._saved: Plan | None = None
@@ -135,7 +136,8 @@ class Bench(QObject):
         document = self._session.workspace.document
         if not (self.can_run and document and document.points):
             raise InputError("Add a check, and scan the part or open its cloud in the main window.")
-        job = partial(in_worker, fringescan.inspect, document.points, self.plan, rig=document.rig, name=document.name)
+        options = {"rig": document.rig, "name": document.name, "remove_table": self.removes_table}
+        job = partial(in_worker, fringescan.inspect, document.points, self.plan, **options)
 
         def done(result: Inspection) -> None:
             if self._inspected is document.identity:

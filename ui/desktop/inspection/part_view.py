@@ -92,6 +92,8 @@ class PartView(QWidget):
                 self.stage.show_outline(cad.shape.outline, keep_view=False)
                 self.stage.look(Orbit(yaw_deg=150, pitch_deg=30))
                 self.stage.fit()
+            else:
+                self.stage.refit()  # beside the legend, which comes and goes
             self._cut()
 
         self.stage.update()

@@ -41,6 +41,7 @@ class InspectionWindow(QWidget):
         self.run = self._button("Inspect the scan", self.bench.run, "The one that the main window shows", "Ctrl+R")
         set_role(self.run, "primary")
         self.follow = check("And each new scan")
+        self.remove_table = check("Remove the table", "Before inspecting, take out the table or wall behind the part.")
         self.export = self._button(
             "Export results…", self._export, "Of all scans since the plan last changed", "Ctrl+E"
         )
@@ -64,12 +65,13 @@ class InspectionWindow(QWidget):
         splitter.setStretchFactor(1, 1)
         splitter.setSizes([520, 760])
         files = (self.open, self.draft, self.save, self.undo, self.redo)
-        bar = holding(row(*files, STRETCH, self.run, self.follow, self.export, margin=8), "side")
+        bar = holding(row(*files, STRETCH, self.remove_table, self.run, self.follow, self.export, margin=8), "side")
         self.setLayout(column(bar, splitter, grow=splitter, spacing=0))
         room = self.screen().availableGeometry()
         self.resize(min(1280, room.width() - 16), min(780, room.height() - 48))
 
         self.follow.toggled.connect(partial(setattr, self.bench, "follows_scans"))
+        self.remove_table.toggled.connect(partial(setattr, self.bench, "removes_table"))
         self.view.face_clicked.connect(self._face_clicked)
         self.list.itemSelectionChanged.connect(self._update)
         self.list.itemDoubleClicked.connect(self.change.click)
