@@ -1,10 +1,11 @@
-"""Makes the pictures of desktop.md, by using the app on the simulated scanner:
+"""Makes the manual's pictures of the app, by using it on the simulated scanner:
 
 xvfb-run -a -s "-screen 0 1920x1080x24" python -m docs.make_desktop_pictures
 """
 
 import os
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 from scanner.acquisition.setup import Setup
@@ -13,9 +14,12 @@ from ui.desktop.app import open_window
 
 # isort: split
 from PIL import Image
-from PySide6.QtWidgets import QApplication, QWidget
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QApplication, QDialog, QWidget
 
 IMAGES = Path(__file__).with_name("images")
+PART = Path(__file__).parents[1] / "sample_data" / "part"
+SHADED = ("main_window", "desktop_model")  # whose gradients a palette would turn into bands
 BALL_FRONT_MM, CYLINDER_TOP_MM = (100.6, -58.8, 586.6), (-112.0, 76.0, 598.0)
 
 
@@ -24,7 +28,7 @@ def save(widget: QWidget, name: str) -> None:
     widget.setFocus()
     pause(1.0)
     picture = Image.fromarray(pixels_of(widget.grab().toImage()).astype("uint8"))
-    dither = Image.Dither.FLOYDSTEINBERG if name == "main_window" else Image.Dither.NONE
+    dither = Image.Dither.FLOYDSTEINBERG if name in SHADED else Image.Dither.NONE
     palette = picture.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=3)
     picture.quantize(palette=palette, dither=dither).save(IMAGES / f"{name}.png", optimize=True)
 
@@ -52,7 +56,7 @@ def scan_and_measure(operator: Operator) -> None:
     save(window, "desktop_aligned")
 
 
-def inspect(operator: Operator) -> None:
+def overexpose(operator: Operator) -> None:
     window = operator.window
     operator.menu("dark")
     operator.type_in(window.scan.exposure.time, "23")
@@ -75,9 +79,46 @@ def calibrate(operator: Operator) -> None:
     before = wizard.poses.live.frame
     wait_for(lambda: wizard.poses.live.frame is not before)
     save(wizard, "desktop_wizard")
+    operator.click(wizard.close_button)
+
+
+def make_a_model(operator: Operator) -> None:
+    operator.menu("scan_model", "8")
+    stage = operator.window.cloud.stage
+    stage.look(stage.orbit.turned(-60, 50))
+    operator.menu("fit")
+    operator.session.notices.clear()
+    save(operator.window, "desktop_model")
+
+
+def inspect(operator: Operator) -> None:
+    operator.drop(PART / "setup.toml")
+    operator.scan()
+    operator.menu("inspect")
+    window = operator.window.inspection
+    window.resize(1366, 730)
+    operator.click(window.open, PART / "plan.toml")
+    stage = window.view.stage
+    stage.look(replace(stage.orbit, yaw_deg=162, pitch_deg=18))
+    stage.fit()
+    operator.click(window.remove_table)
+    operator.click(window.run)
+    save(window, "desktop_inspection")
+    window.close()
+
+
+def design(operator: Operator) -> None:
+    def photograph(dialog: QDialog) -> None:
+        wait_for(lambda: operator.session.idle)
+        save(dialog, "design")
+        dialog.reject()
+
+    operator.menu("dark")
+    operator.menu("design", photograph)
 
 
 def main() -> None:
+    QApplication.setAttribute(Qt.ApplicationAttribute.AA_DontUseNativeDialogs)
     app = QApplication([])
     with tempfile.TemporaryDirectory() as home:
         os.environ["HOME"] = home
@@ -85,7 +126,7 @@ def main() -> None:
         operator.window.use_theme("dark")
         operator.window.resize(1366, 730)
         operator.settle()
-        for step in (scan_and_measure, inspect, calibrate):
+        for step in (scan_and_measure, overexpose, calibrate, make_a_model, inspect, design):
             step(operator)
         operator.close()
     app.quit()
