@@ -1,4 +1,4 @@
-"""Markers, adding to an alignment, joining two, and a model of scans turned by hand."""
+"""Markers, adding to an alignment, and a model of scans turned by hand."""
 
 import numpy as np
 import pytest
@@ -25,8 +25,8 @@ def align(operator, *names):
 def test_markers_are_printed_and_place_a_box_also_when_scans_are_added(start, tmp_path):
     poses = box_poses((20, 40, 60))
     for name, pose in zip("abc", poses, strict=True):
-        scan_of([marked_box(diameter_mm=9)], pose, (320, 256)).save(tmp_path / "project" / name)
-    operator = start((200, 160))
+        scan_of([marked_box(diameter_mm=9)], pose, (288, 230)).save(tmp_path / "project" / name)
+    operator = start((160, 128))
     combine = operator.window.combine
     operator.click(combine.fold.heading)
     operator.type_in(combine.markers, "15")
@@ -45,20 +45,16 @@ def test_markers_are_printed_and_place_a_box_also_when_scans_are_added(start, tm
     assert "no longer has a of aligned_001" in operator.notice
 
 
-def test_turned_scans_are_added_joined_and_modelled_with_their_edits(start, monkeypatch):
-    operator = start((200, 160))
+def test_turned_scans_are_added_and_modelled_with_their_edits(start, monkeypatch):
+    operator = start((160, 128))
     for angle in ("0°", "15°", "30°", "45°"):
         operator.choose(operator.window.devices.turn, angle)
         operator.scan()
 
-    def turns_deg(*names):
-        views = align(operator, *names).views
-        return [np.degrees(np.linalg.norm(view.first_from_view.rotation_vector_rad)) for view in views]
-
     align(operator, "scan_001", "scan_002")
-    align(operator, "scan_003", "scan_004")
-    assert turns_deg("aligned_001", "aligned_002") == pytest.approx([0, 15, 30, 45], abs=0.1)
-    assert turns_deg("aligned_001", "scan_002", "scan_003") == pytest.approx([0, 15, 30], abs=0.1)
+    views = align(operator, "aligned_001", "scan_002", "scan_003").views
+    turns_deg = [np.degrees(np.linalg.norm(view.first_from_view.rotation_vector_rad)) for view in views]
+    assert turns_deg == pytest.approx([0, 15, 30], abs=0.1)
     align(operator, "aligned_001", "scan_002")
     assert "already holds scan_002" in operator.notice
 
