@@ -31,7 +31,7 @@ class FrameFault(DeviceError):
 
     def __init__(self, kind: str, detail: str, camera: str | None = None) -> None:
         """`camera` is given where there are several."""
-        self.kind, self.detail = kind, detail
+        self.kind, self.detail, self.camera = kind, detail, camera
         where = "" if camera is None else f" in {camera_title(camera)}"
         self.summary = kind + where
         what = kind if kind in _SCENE_ADVICE else f"{kind} frame"

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from scanner.acquisition.bit_planes import check_bit_planes
 from scanner.acquisition.faults import FrameFault, naming
@@ -23,6 +23,16 @@ _log = logging.getLogger(__name__)
 
 _LATENCY_MARGIN_MS = 20.0  # a change may just miss a video frame that the measured ones caught
 _LONGEST_LATENCY_MS = 2000.0
+
+
+@dataclass(frozen=True)
+class PassRequest:
+    patterns: list[Pattern]
+    timing: Timing
+    report: Callable[[int], None]  # takes the number of frames so far
+    progress: Progress
+    landed: Landed | None = None
+    ends_as_begun: bool = False  # the last pattern is the first again, and the two images must be alike
 
 
 class Photographer:
@@ -125,54 +135,42 @@ class Photographer:
         return max((own for own in measured_ms if own is not None), default=None)
 
     def photograph(
-        self,
-        patterns: list[Pattern],
-        timing: Timing,
-        report: Callable[[int], None],
-        progress: Progress,
-        landed: Landed | None = None,
-        ends_as_begun: bool = False,
-    ) -> tuple[dict[str, list[Array]], float]:
-        """For each camera one image a pattern, and the exposure in microseconds that they were given.
+        self, patterns: list[Pattern], timing: Timing, report: Callable[[int], None], progress: Progress
+    ) -> tuple[list[Array], float]:
+        """As `photograph_all`, of the first camera."""
+        images, exposure_us = self.photograph_all(PassRequest(patterns, timing, report, progress))
+        return images[FIRST_CAMERA], exposure_us
 
-        With `ends_as_begun` the last pattern is the first again, and the two images must be alike.
-        """
+    def photograph_all(self, request: PassRequest) -> tuple[dict[str, list[Array]], float]:
+        """For each camera one image a pattern, and the exposure in microseconds that they were given."""
         self.end_live()
         if self._planes_unchecked:
-            self._planes_unchecked = not self._check_planes(timing, progress)
-        return self._retried_pass(patterns, timing, report, progress, landed, ends_as_begun)
+            self._planes_unchecked = not self._check_planes(request.timing, request.progress)
+        return self._retried_pass(request)
 
     def _check_planes(self, timing: Timing, progress: Progress) -> bool:
         def photograph(patterns: list[Pattern]) -> list[Array]:
             def report(done: int) -> None:
                 progress("Checking the bit planes", done, len(patterns))
 
-            return self._retried_pass(patterns, timing, report, progress)[0][FIRST_CAMERA]
+            return self._retried_pass(PassRequest(patterns, timing, report, progress))[0][FIRST_CAMERA]
 
         return check_bit_planes(photograph, self.projector.dmd, self.camera.info.top_level)
 
-    def _retried_pass(
-        self,
-        patterns: list[Pattern],
-        timing: Timing,
-        report: Callable[[int], None],
-        progress: Progress,
-        landed: Landed | None = None,
-        ends_as_begun: bool = False,
-    ) -> tuple[dict[str, list[Array]], float]:
+    def _retried_pass(self, request: PassRequest) -> tuple[dict[str, list[Array]], float]:
         tries = 1 + self.setup.trigger.retries
         attempt = 0
         while True:
             attempt += 1
             try:
-                taken, exposure_us = self._one_pass(patterns, timing, report, progress, landed)
-                for name, frames in taken.items() if ends_as_begun else ():
+                taken, exposure_us = self._one_pass(request)
+                for name, frames in taken.items() if request.ends_as_begun else ():
                     with naming(name if self._further else None):
                         check_stillness(frames[0].image, frames[-1].image, self.cameras[name].info.top_level)
                 return {name: [frame.image for frame in frames] for name, frames in taken.items()}, exposure_us
             except FrameFault as fault:
                 _log.info("Pass %d of %d failed. %s", attempt, tries, fault)
-                self._set_exposure_us(timing.exposure_us)  # an unplugged camera is silent until spoken to
+                self._set_exposure_us(request.timing.exposure_us)  # an unplugged camera is silent until spoken to
                 if attempt == tries:
                     raise DeviceError(self._final_words(fault, tries)) from fault
                 self.repeated.append(fault.summary)
@@ -181,25 +179,22 @@ class Photographer:
 
     def _final_words(self, fault: FrameFault, tries: int) -> str:
         words, board = [str(fault)], self.setup.board
+        line = self.cameras[fault.camera or FIRST_CAMERA].info.trigger_line
+        if fault.kind == "no" and self.trigger is Trigger.HARDWARE and line:
+            words.append(f"The camera listens on {line}.")
         if fault.kind == "no" and board is self.setup.dlpc900 and board.uses_video and board.trigger_out == 1:
             words.append(
                 "In video-pattern mode TRIG_OUT_1 is sometimes dead: wire TRIG_OUT_2, and set trigger_out = 2."
             )
         return " ".join([*words, f"The pass was tried {tries} times."] if tries > 1 else words)
 
-    def _one_pass(
-        self,
-        patterns: list[Pattern],
-        timing: Timing,
-        report: Callable[[int], None],
-        progress: Progress,
-        landed: Landed | None = None,
-    ) -> tuple[dict[str, list[Frame]], float]:
+    def _one_pass(self, request: PassRequest) -> tuple[dict[str, list[Frame]], float]:
+        patterns, timing, report, landed = request.patterns, request.timing, request.report, request.landed
         if self.latency_ms is None and self.stepped:
-            measured_ms = self.measure_latency_ms(timing.exposure_us, progress)
+            measured_ms = self.measure_latency_ms(timing.exposure_us, request.progress)
             self.latency_ms = ASSUMED_LATENCY_MS if measured_ms is None else safe_latency_ms(measured_ms)
         taken_us = self._set_exposure_us(timing.exposure_us)
-        self.projector.load(patterns, timing, progress)
+        self.projector.load(patterns, timing, request.progress)
         checks = self.setup.trigger
         if not self.stepped:
             one = Pass(self.projector, self.cameras, patterns, timing, report, checks, self._lead_in, landed)

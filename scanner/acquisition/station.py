@@ -11,33 +11,29 @@ import numpy as np
 from scanner.acquisition.arrivals import Arrivals, Watcher
 from scanner.acquisition.drivers import open_devices
 from scanner.acquisition.passes import finishing
-from scanner.acquisition.photographer import Photographer
+from scanner.acquisition.photographer import PassRequest, Photographer
 from scanner.acquisition.response import precorrected
 from scanner.acquisition.setup import Setup
 from scanner.acquisition.timing import Plan
+from scanner.acquisition.virtual import virtual_rig_for
 from scanner.arrays import Array
 from scanner.capture import Capture
-from scanner.design.bench import designed_rig
 from scanner.devices.protocols import CameraInfo
 from scanner.errors import DeviceError, InputError, UnusableRig
 from scanner.files.rigs import load_rig
 from scanner.geometry.lens import Lens
 from scanner.geometry.rig import FIRST_CAMERA, Rig, axes_to_code
-from scanner.patterns.dmd import Dmd, find_dmd
+from scanner.patterns.dmd import find_dmd
 from scanner.patterns.images import Pattern, render_patterns
 from scanner.patterns.presets import preset_sequence
 from scanner.patterns.sequence import PhaseBlock, Sequence
 from scanner.progress import Progress, silent
 from scanner.simulation.bench import VirtualBench
-from scanner.simulation.rigs import virtual_geometry, with_second_camera
-from scanner.simulation.scenes import bench_scene
 from scanner.simulation.virtual_rig import VirtualRig
 
 if TYPE_CHECKING:
     from scanner.devices.dlpc.recording import UsbTrace
 
-_VIRTUAL_CAMERA_SIZE = (1280, 1024)
-_VIRTUAL_CAMERAS_MM = ((400.0, 0.0, 30.0), (-60.0, -160.0, 0.0), (400.0, 160.0, 30.0))  # where further ones stand
 _BINARY_DEFOCUS = 1 / 12  # of the period: keeps 87 % of the fringe and none of its 11th harmonic
 
 
@@ -56,15 +52,8 @@ class Station:
         self._work_depth = 0
         self._rendered: tuple[object, list[Pattern]] = (None, [])
         if setup.simulated:
-            self.rig = _virtual_rig(setup, self.dmd)
-            self.bench = VirtualBench(VirtualRig(self.rig, bench_scene()))
-        if setup.simulated and ((own := setup.virtual).rig or own.part):
-            assert self.rig
-            self.rig = _load_named_rig(own.rig) if own.rig else self.rig
-            if strangers := [name for name in setup.cameras if name not in self.rig.cameras]:
-                raise InputError(f"{own.rig} has no camera {strangers[0]!r}. Remove [cameras.{strangers[0]}].")
-            virtual = designed_rig(self.rig, own.distance_mm, own.full_well_e, own.part, own.part_turn_deg)
-            self.bench = VirtualBench(virtual)
+            self.bench = VirtualBench(virtual_rig_for(setup, self.dmd))
+            self.rig = self.bench.virtual_rig.rig
         if setup.rig:
             self.rig = _load_named_rig(setup.rig).for_cameras(setup.cameras)
         self.reconnect()
@@ -188,9 +177,8 @@ class Station:
             }
             with self.working(), self._defocused_for(sequence):
                 for timing in plan.timings:
-                    taken, exposure_us = self.photographer.photograph(
-                        played, timing, report, progress, landed, ends_as_begun=len(played) > count
-                    )
+                    request = PassRequest(played, timing, report, progress, landed, ends_as_begun=len(played) > count)
+                    taken, exposure_us = self.photographer.photograph_all(request)
                     for name, images in taken.items():
                         for index, image in enumerate(images):
                             landed(name, index, image)
@@ -216,9 +204,8 @@ class Station:
         """The same, of each camera."""
         (timing,) = self.photographer.plan(patterns, (exposure_ms,)).timings
         with self.working():
-            taken, _ = self.photographer.photograph(
-                patterns, timing, lambda done: progress(stage, done, len(patterns)), progress
-            )
+            request = PassRequest(patterns, timing, lambda done: progress(stage, done, len(patterns)), progress)
+            taken, _ = self.photographer.photograph_all(request)
         return {
             name: np.stack([image if image.ndim == 2 else image.max(axis=2) for image in images])
             for name, images in taken.items()
@@ -289,17 +276,6 @@ def open_station(setup: Setup, usb_trace: "UsbTrace | None" = None) -> Station:
     if isinstance(usb_trace, Path) and not setup.board:
         raise InputError("A USB trace records a DLPC900 or a DLPC350, and this set-up has none. Leave it out.")
     return Station(setup, usb_trace)
-
-
-def _virtual_rig(setup: Setup, dmd: Dmd) -> Rig:
-    if len(setup.cameras) > len(_VIRTUAL_CAMERAS_MM):
-        raise InputError(f"The virtual rig has room for {len(_VIRTUAL_CAMERAS_MM)} further cameras. Remove the rest.")
-    size = setup.camera.size or _VIRTUAL_CAMERA_SIZE
-    cameras = {
-        name: with_second_camera(virtual_geometry(dmd, own.size or size), centre_mm, name).cameras[name]
-        for (name, own), centre_mm in zip(setup.cameras.items(), _VIRTUAL_CAMERAS_MM, strict=False)
-    }
-    return replace(virtual_geometry(dmd, size), cameras=cameras)
 
 
 def _load_named_rig(path: Path) -> Rig:

@@ -92,6 +92,7 @@ class CameraInfo:
     sets_exposure: bool = True
     clips_at: int | None = None  # where the sensor has fewer bits than the format; frames may correct it
     warnings: tuple[str, ...] = ()  # settings that could not be turned off
+    trigger_line: str | None = None  # the input on which it expects the wire
 
     @property
     def top_level(self) -> int:

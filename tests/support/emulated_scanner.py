@@ -134,7 +134,7 @@ class EmulatedScanner:
 
     def photograph(self, patterns, exposure_ms=10):
         (timing,) = self.photographer.plan(patterns, (exposure_ms,)).timings
-        return self.photographer.photograph(patterns, timing, lambda done: None, silent)[0][""]
+        return self.photographer.photograph(patterns, timing, lambda done: None, silent)[0]
 
     def capture(self, sequence, exposure_ms=10):
         return self.photograph(render_patterns(sequence), exposure_ms)

@@ -126,6 +126,7 @@ class Device:
             self._pixel_code = features.code("PixelFormat")
             self._width, height = int(features.require("Width")), int(features.require("Height"))
             self._readout_us = readout_us(features, self._width * height * self._format.stored_bits / 8)
+            sources = offered_triggers(features, settings)
             info = CameraInfo(
                 self._name,
                 self._width,
@@ -133,10 +134,11 @@ class Device:
                 self._format.bits,
                 *(features.range("ExposureTime") or _NO_EXPOSURE_CONTROL_US),
                 self._readout_us,
-                triggers=offered_triggers(features, settings),
+                triggers=tuple(sources),
                 sets_exposure=features.writable("ExposureTime"),
                 clips_at=declared_top_level(features, self._format),
                 warnings=tuple(warnings),
+                trigger_line=sources.get(Trigger.HARDWARE),
             )
         return Opened(info, self._format)
 

@@ -27,18 +27,17 @@ def select_frame_trigger(features: Features) -> None:
     any(features.offer("TriggerSelector", selector) for selector in _FRAME_SELECTORS)
 
 
-def offered_triggers(features: Features, settings: Settings) -> tuple[Trigger, ...]:
-    """Refuses a camera that lacks the one that the settings ask for."""
+def offered_triggers(features: Features, settings: Settings) -> dict[Trigger, str | None]:
+    """Each with its source, the best first. Refuses a camera that lacks the one that the settings ask for."""
     select_frame_trigger(features)
-    offered = []
+    offered = {}
     for trigger in (Trigger.HARDWARE, Trigger.SOFTWARE):
         try:
-            _source(features, trigger, settings)
-            offered.append(trigger)
+            offered[trigger] = _source(features, trigger, settings)
         except InputError:
             if trigger is (settings.trigger or (Trigger.HARDWARE if settings.trigger_line else None)):
                 raise
-    return (*offered, Trigger.FREE_RUN)
+    return {**offered, Trigger.FREE_RUN: None}
 
 
 def set_trigger(features: Features, trigger: Trigger, settings: Settings, overlap: bool = False) -> None:

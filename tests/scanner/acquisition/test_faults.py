@@ -158,7 +158,10 @@ def test_a_part_that_lies_in_a_dark_stripe_is_no_fault():
 
 def test_a_wrong_wire_is_named_and_the_wait_can_be_cancelled(monkeypatch, tmp_path):
     rig = small_rig(monkeypatch, tmp_path, line="Line1")
-    with open_station(rig.setup) as station, pytest.raises(DeviceError, match=r"No frame.*trigger wire"):
+    with (
+        open_station(rig.setup) as station,
+        pytest.raises(DeviceError, match=r"No frame.*trigger wire.*listens on Line\d"),
+    ):
         station.capture(SEQUENCE, EXPOSURE_MS)
 
     def cancel_once_waiting(stage, done, total):

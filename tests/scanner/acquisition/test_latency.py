@@ -44,7 +44,7 @@ def late_scanner(delays_s, latency_ms, retries=0):
 
     def is_right():
         images, _ = photographer.photograph(patterns, TIMING, lambda done: None, silent)
-        return np.array_equal(images[""], station.capture(station.sequence("fast")).frames)
+        return np.array_equal(images, station.capture(station.sequence("fast")).frames)
 
     return photographer, is_right
 

@@ -75,7 +75,7 @@ def test_a_scan_outwaits_the_webcams_queue(station, device):
         )
     assert device.released
     assert exposure_us == 16_700
-    red, _, blue = np.moveaxis(images[""], -1, 0)
+    red, _, blue = np.moveaxis(images, -1, 0)
     assert np.array_equal(blue, red // 2)
     assert_true_shape(Reconstructor(sequence, station.rig)(red.copy()).xyz, station.virtual_rig, 0.3)
 

@@ -33,7 +33,7 @@ def start(request, tmp_path, monkeypatch):
         pytest.skip("there is no display: run the tests with `python run.py test`, which starts Xvfb")
     for name in ("XDG_CONFIG_HOME", "XDG_DATA_HOME"):  # Qt's file dialog and the trash write there
         monkeypatch.setenv(name, str(tmp_path / "home"))
-    monkeypatch.setattr("scanner.acquisition.station.bench_scene", _one_bench_scene)
+    monkeypatch.setattr("scanner.acquisition.virtual.bench_scene", _one_bench_scene)
     monkeypatch.setattr(Station, "live_frames", _live_frame_with_its_own_noise)
     request.getfixturevalue("qtbot")
     monkeypatch.setattr("ui.desktop.panels.banner._NEWS_LASTS_MS", 10**9)
