@@ -16,6 +16,7 @@ from scanner.acquisition.colour_picture import colour_picture
 from scanner.acquisition.exposure import choose_exposures
 from scanner.acquisition.setup import Setup, load_setup
 from scanner.acquisition.station import open_station
+from scanner.design.bench import turned_part
 from scanner.devices.care import worst_duty_cycle
 from scanner.errors import InputError
 from scanner.files.captures import check_free
@@ -23,6 +24,7 @@ from scanner.patterns.sequence import Sequence
 from scanner.progress import Progress, silent
 from scanner.reconstruct.options import Filters
 from scanner.simulation.figurine import figurine_scene
+from scanner.simulation.scene import Scene
 from scanner.simulation.scenes import turntable_scene
 
 if TYPE_CHECKING:
@@ -234,9 +236,14 @@ class Scanner:
 
     def _show_turned(self, angle_deg: float) -> None:
         if self._modelling and self.station.virtual_rig:
-            self.station.virtual_rig.scene = figurine_scene(angle_deg)
+            self.station.virtual_rig.scene = self._turned_scene(angle_deg)
         else:
             self.turn_virtual_table(angle_deg)
+
+    def _turned_scene(self, angle_deg: float) -> Scene:
+        if self.station.setup.virtual.part:
+            return turned_part(self._usual_scene, angle_deg, on_platter=self._modelling)
+        return figurine_scene(angle_deg) if self._modelling else turntable_scene(angle_deg)
 
     def choose_exposures(self, preset: str, most: int, progress: Progress = silent) -> tuple[float, ...]:
         """Measure the scene, and give at most so many times in ms that together expose it well."""
@@ -262,7 +269,7 @@ class Scanner:
     def turn_virtual_table(self, angle_deg: float | None) -> None:
         """On the virtual rig, stand the parts on a turntable at this angle, or with None before a wall."""
         if self.station.virtual_rig and angle_deg != self._shown:
-            self.station.virtual_rig.scene = self._usual_scene if angle_deg is None else turntable_scene(angle_deg)
+            self.station.virtual_rig.scene = self._usual_scene if angle_deg is None else self._turned_scene(angle_deg)
             self._shown = angle_deg
 
     def hold_virtual_board(self, board: object, index: int) -> None:

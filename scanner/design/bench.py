@@ -10,12 +10,13 @@ from scanner.simulation.mesh import Mesh
 from scanner.simulation.rigs import WORKING_DISTANCE_MM
 from scanner.simulation.scene import Body, Scene
 from scanner.simulation.scenes import placed
-from scanner.simulation.shapes import Sheet, Sphere
+from scanner.simulation.shapes import Cylinder, Sheet, Sphere
 from scanner.simulation.virtual_rig import DEFAULT_EXPOSURE_MS, Optics, VirtualRig
 
 _ALBEDO = 0.8
 _BALL_SHARE = 0.1  # its radius over the field
 _WALL_FIELDS = 10
+_LOOKING_DOWN_DEG, _PLATTER_MM, _PLATTER_ALBEDO = 24, 12, 0.35  # as with the built-in turntable
 
 
 def designed_rig(
@@ -50,3 +51,19 @@ def designed_rig(
         ambient=Optics().ambient * light,
     )
     return VirtualRig(rig, Scene((wall, body)), optics)
+
+
+def turned_part(designed: Scene, angle_deg: float, on_platter: bool) -> Scene:
+    """The mesh of a designed rig's scene without the wall, turned about its y axis, and seen from a little above.
+
+    Level views would show neither its top nor the platter, which a closed model takes as its underside.
+    """
+    _wall, part = designed.bodies
+    assert isinstance(part.shape, Mesh)
+    width_mm, height_mm, depth_mm = part.shape.size_mm
+    bodies = [Body(part.shape, albedo=_ALBEDO)]
+    if on_platter:
+        platter = Cylinder(float(np.hypot(width_mm, depth_mm)), _PLATTER_MM)
+        bodies.append(Body(platter, placed(0, -(height_mm + _PLATTER_MM) / 2, 0, (90, 0, 0)), _PLATTER_ALBEDO))
+    turn = placed(0, 0, 0, (_LOOKING_DOWN_DEG, 0, 0)) @ placed(0, 0, 0, (0, -angle_deg, 0))
+    return Scene(tuple(bodies)).moved(part.camera_from_body @ turn)

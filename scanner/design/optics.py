@@ -25,7 +25,7 @@ _BASELINE_SHARE = 1 / 3  # of the distance: more gives less noise, and more shad
 _OVERSHOOT = 1.15  # the projector's picture over the camera's, so that it covers the view nearer and further too
 _ELECTRONS_PER_UM2 = 840  # full well; Sony's 3.45 micrometre pixels hold 10,000
 _LINK_BYTES_PER_S = 350e6  # USB 3
-_VIDEO_WAIT_MS = 70  # for each pattern to reach a video projector's mirrors
+_PATTERN_WAIT_MS = 70  # for each pattern to reach the mirrors by video, or from a DLPC350's flash
 _BOARD_SQUARES, _BOARD_SHARE = (14, 11), 0.62  # of the picture, which leaves room to move and tilt it
 _LEAST_PX_A_FRINGE = 4
 _THROW_RATIOS = (0.6, 3.5)  # of usual lenses for DMDs
@@ -91,9 +91,8 @@ def lay_out(wish: Wish) -> tuple[Figures, Rig]:
     sequence = preset_sequence(wish.preset, dmd)
     columns_per_mm = focal_px * math.sin(angle_rad) / throw_mm
     finest = min((block for block in sequence.blocks if isinstance(block, PhaseBlock)), key=lambda block: block.period)
-    frame_ms = (
-        DEFAULT_EXPOSURE_MS + 1000 * width * height / _LINK_BYTES_PER_S + _VIDEO_WAIT_MS * (not dmd.has_pattern_mode)
-    )
+    wait_ms = 0 if dmd.controller == "DLPC900" else _PATTERN_WAIT_MS
+    frame_ms = DEFAULT_EXPOSURE_MS + 1000 * width * height / _LINK_BYTES_PER_S + wait_ms
     square_mm = _BOARD_SHARE * min(side / squares for side, squares in zip(field_mm, _BOARD_SQUARES, strict=True))
     px_a_fringe, throw_ratio = (
         finest.period * throw_mm / (focal_px * math.cos(angle_rad) * spacing_mm),

@@ -25,6 +25,11 @@ class Mesh:
         normals = np.cross(b - a, c - a)
         self._normals = normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
 
+    @property
+    def size_mm(self) -> Array:
+        """(3,), of its bounding box."""
+        return np.asarray(np.ptp(self._boxes[1], axis=0))
+
     def intersect(self, origin: Array, directions: Array) -> tuple[Array, Array]:
         t, triangle = _cast(origin, np.ascontiguousarray(directions), self._corners, self._boxes)
         return t, self._normals[triangle]

@@ -3,6 +3,10 @@ import pytest
 
 import fringescan
 from fringescan import InputError
+from scanner.acquisition.setup import Setup
+from scanner.files.rigs import save_rig
+from scanner.geometry.rig import Rig
+from scanner.simulation.rigs import with_second_camera
 
 USUAL = ("DLP670S", "2448x2048", 3.45, 200, 600)
 
@@ -41,6 +45,34 @@ def test_the_virtual_rig_scans_a_users_mesh(tmp_path):
         assert fringescan.measure("sphere", scanner.scan().cloud).diameter_mm == pytest.approx(60, abs=0.1)
     with pytest.raises(InputError, match="already holds"):
         design.save(tmp_path / "design")
+
+
+def test_the_virtual_table_turns_the_users_mesh(tmp_path):
+    import trimesh
+
+    trimesh.creation.box((80, 50, 20)).export(tmp_path / "box.stl")
+    design = fringescan.design("DLP6500", (160, 128), 3.45, 150, 300)
+    with fringescan.Scanner(design.save(tmp_path / "design", tmp_path / "box.stl")) as scanner:
+        for angle_deg, width_mm in ((0, 80), (90, 20)):
+            scanner.turn_table(angle_deg)
+            x = scanner.station.virtual_rig.truth.xyz[..., 0]
+            assert np.nanmax(x) - np.nanmin(x) == pytest.approx(width_mm, abs=2)
+
+
+def test_a_rig_that_cannot_be_simulated_is_refused(tmp_path):
+    design = fringescan.design(*USUAL)
+    cameras_alone = Rig(design.rig.camera, cameras=with_second_camera(design.rig).cameras)
+    save_rig(tmp_path / "rig.json", cameras_alone)
+    with pytest.raises(InputError, match="lacks a calibrated projector"):
+        fringescan.Scanner(Setup(virtual={"rig": tmp_path / "rig.json"}))
+
+
+def test_the_scan_time_of_a_dlp4500_allows_for_its_slow_flash(tmp_path):
+    setup = Setup(projector={"driver": "dlpc350-emulator", "dmd": "DLP4500"}, camera={"size": (160, 128)})
+    fringescan.export_for_flash(setup, tmp_path / "flash")
+    with fringescan.Scanner(setup.changed(dlpc350={"mode": "pre-stored", "manifest": tmp_path / "flash"})) as scanner:
+        played_s = scanner.station.plan(scanner.sequence()).scan_s
+    assert fringescan.design("DLP4500", "160x128", 3.45, 200, 600).scan_time_s == pytest.approx(played_s, rel=0.25)
 
 
 @pytest.mark.parametrize(
