@@ -45,6 +45,8 @@ def doctor(
     if output and checkup.passed:
         checkup.save_setup(output)
         say(f"Wrote {output}.")
+    elif output:
+        say(f"{output} is written only once no check fails.")
     if report:
         say(f"Wrote {report}, which holds:")
         for name, holds in checkup.report_contents.items():
