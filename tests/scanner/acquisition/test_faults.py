@@ -12,6 +12,7 @@ from scanner import Reconstructor, Sequence
 from scanner.acquisition.faults import FrameFault, check_next
 from scanner.acquisition.station import open_station
 from scanner.devices.protocols import Frame
+from scanner.devices.stripes import unbroadcast
 from scanner.errors import Cancelled, DeviceError
 from scanner.files.clouds import load_points
 from scanner.patterns.sequence import GrayBlock, PhaseBlock
@@ -19,6 +20,7 @@ from scanner.simulation.scene import Body, Scene
 from scanner.simulation.scenes import placed, wall_scene
 from scanner.simulation.shapes import Sheet
 from tests.support.gentl.camera import FAULTS
+from tests.support.gentl.in_process import producer_in_process
 from tests.support.hardware import assert_true_shape, dlpc900_hardware
 from tests.support.stations import virtual_station
 
@@ -53,13 +55,27 @@ def mend(rig):
     rig.board.faults.__init__()
 
 
+def render_once(monkeypatch, virtual_rig):
+    """Without noise, the same light gives the same frame."""
+    photograph, frames = virtual_rig.photograph, {}
+
+    def remembered(image, exposure_ms):
+        line = unbroadcast(image)
+        if (key := (line.shape, line.tobytes(), exposure_ms, virtual_rig.leds)) not in frames:
+            frames[key] = photograph(image, exposure_ms)
+        return frames[key]
+
+    monkeypatch.setattr(virtual_rig, "photograph", remembered)
+
+
 def test_500_faulted_passes_give_no_wrong_capture(monkeypatch, tmp_path):
     rig, seeded = small_rig(monkeypatch, tmp_path, retries=1), random.Random(4)
+    render_once(monkeypatch, rig.virtual_rig)
     # A fault of the board, or a pulled cable, costs an upload, so these are drawn less often.
     weights = {fault: 1 if fault == "unplug" else 10 for fault in FAULTS}
     weights |= {fault: 10 if "trigger" in fault else 1 for fault in (*BOARD_FAULTS, "secondary_missing")}
     injected, outcomes = Counter(), Counter()
-    with open_station(rig.setup) as station, station.working():
+    with producer_in_process(monkeypatch, rig.camera), open_station(rig.setup) as station, station.working():
         right = station.capture(SEQUENCE, EXPOSURE_MS).frames
         assert_true_shape(Reconstructor(SEQUENCE, station.rig)(right).xyz, rig.virtual_rig, within_mm=0.3)
         for _ in range(500):

@@ -12,6 +12,7 @@
 enum { CRASH = 1 };
 
 Status last_failure = NOT_IMPLEMENTED;
+void (*answer_in_process)(uint64_t *header, void *bytes, Reply *reply); /* set by in_process.py */
 
 static int plugged_in(void) {
     static int cable = -1;
@@ -36,10 +37,14 @@ static bool received(void *bytes, size_t size) {
 
 Reply ask(enum Request request, uint64_t address, void *bytes, size_t size) {
     uint64_t header[] = {request, address, size, empty_buffer_count()};
-    Reply reply;
-    send(plugged_in(), header, sizeof header, MSG_NOSIGNAL);
-    if (request == WRITE) send(plugged_in(), bytes, size, MSG_NOSIGNAL);
-    if (!received(&reply, sizeof reply) || !received(bytes, reply.byte_count)) reply = (Reply){.status = IO_ERROR};
+    Reply reply = {.status = IO_ERROR};
+    if (answer_in_process) {
+        answer_in_process(header, bytes, &reply);
+    } else {
+        send(plugged_in(), header, sizeof header, MSG_NOSIGNAL);
+        if (request == WRITE) send(plugged_in(), bytes, size, MSG_NOSIGNAL);
+        if (!received(&reply, sizeof reply) || !received(bytes, reply.byte_count)) reply = (Reply){.status = IO_ERROR};
+    }
     if (reply.status == CRASH) raise(SIGSEGV);
     last_failure = reply.status ? reply.status : NOT_IMPLEMENTED;
     return reply;

@@ -19,7 +19,7 @@ import pytest
 REQUESTS = ("count", "open", "close", "describe", "read", "write", "payload", "start", "stop", "flush", "fetch")
 CRASH, ACCESS_DENIED, IO_ERROR, TIMEOUT = 1, -1005, -1010, -1011
 _DESCRIPTION_ADDRESS = 0x7E << 40  # clear of any camera's registers
-_REQUEST, _REPLY = struct.Struct("4Q"), struct.Struct("q9Q")
+REQUEST, REPLY = struct.Struct("4Q"), struct.Struct("q9Q")
 _NEWEST = deque(maxlen=4)  # these answer even if a test keeps only their set-up file; older ones may be freed
 
 
@@ -131,10 +131,10 @@ def _accept(listener, camera_ref):
 
 def _serve(cable, camera_ref):
     with cable, suppress(ConnectionError):
-        while (header := cable.recv(_REQUEST.size, socket.MSG_WAITALL)) and (camera := camera_ref()):
-            index, address, size, empty_buffers = _REQUEST.unpack(header)
+        while (header := cable.recv(REQUEST.size, socket.MSG_WAITALL)) and (camera := camera_ref()):
+            index, address, size, empty_buffers = REQUEST.unpack(header)
             data = cable.recv(size, socket.MSG_WAITALL) if REQUESTS[index] == "write" else b""
             with camera.lock:
                 reply = camera.answer(REQUESTS[index], address, size, data, empty_buffers)
             if reply:
-                cable.sendall(_REPLY.pack(reply.status, len(reply.data), *reply[2:]) + reply.data)
+                cable.sendall(REPLY.pack(reply.status, len(reply.data), *reply[2:]) + reply.data)
