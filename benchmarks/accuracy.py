@@ -1,4 +1,4 @@
-"""Prints the figures in docs/accuracy.md. The tests hold the same trials to their limits."""
+"""Prints the figures in docs/reference/figures.md. The tests hold the same trials to their limits."""
 
 from pathlib import Path
 

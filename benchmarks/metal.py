@@ -1,4 +1,4 @@
-"""Prints the figures on metal in docs/presets.md, from parts that Mitsuba path-traces. It takes a few minutes."""
+"""Prints the figures on metal, from parts that Mitsuba path-traces. It takes a few minutes."""
 
 from tests.support.metal import scenes, trials
 from tests.support.metal.scenes import metal

@@ -15,7 +15,7 @@ import typer
 from ui.cli.main import build_app
 from ui.cli.tasks import TASKS
 
-DOCS = Path(__file__).parent
+REFERENCE = Path(__file__).parent / "reference"
 _PACKAGES = ("fringescan", "scanner", "calibration")
 MARK = "<!-- What follows is written by docs/make_reference.py. -->\n"
 
@@ -113,7 +113,7 @@ def _prose(text: str | None) -> str:
 
 def pages() -> dict[Path, str]:
     """Each page's own head, and then what the code says."""
-    made = {DOCS / "commands.md": command_lines(), DOCS / "python-names.md": python_lines()}
+    made = {REFERENCE / "commands.md": command_lines(), REFERENCE / "python.md": python_lines()}
     return {
         path: path.read_text(encoding="utf-8").partition(MARK)[0] + MARK + "\n".join(lines) + "\n"
         for path, lines in made.items()

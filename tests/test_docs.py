@@ -14,7 +14,7 @@ from ui.cli.main import build_app
 from ui.cli.tasks import TASKS
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 FENCE = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
@@ -61,8 +61,8 @@ def test_links_lead_somewhere(page):
 
 
 def test_every_page_and_command_is_listed():
-    assert all(f"(docs/{page.name})" in text_of(PAGES[0]) for page in PAGES[1:])
-    listed = re.findall(r"^\| `([a-z]+)[ `]", text_of(ROOT / "docs/commands.md"), re.MULTILINE)
+    assert all(f"({page.relative_to(ROOT).as_posix()})" in text_of(PAGES[0]) for page in PAGES[1:])
+    listed = re.findall(r"^### `([a-z]+)`", text_of(ROOT / "docs/reference/commands.md"), re.MULTILINE)
     assert sorted(listed) == sorted(command.callback.__name__ for command in build_app().registered_commands)
     assert sorted(listed) == sorted(name for names in TASKS.values() for name in names)
 

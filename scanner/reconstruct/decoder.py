@@ -38,7 +38,8 @@ class Decoded:
 
 
 class Decoder:
-    """Decodes captures of one sequence. Refuses a sequence that cannot give a unique coordinate."""
+    """Called with (frames, H, W) of one sequence, it gives `projector` and `sigma_px` (H, W, 2), `modulation`,
+    `brightness`, `status`, `rejected` and `warnings`. It refuses a sequence that cannot give a unique coordinate."""
 
     def __init__(self, sequence: Sequence, *, remove_ripple: bool = True, keep_doubtful: bool = False) -> None:
         plan_sequence(sequence)

@@ -8,7 +8,7 @@ from scanner.errors import InputError
 
 @dataclass(frozen=True, kw_only=True)
 class Filters:
-    """The defaults remove wrong points and move no right one."""
+    """What is done to a scan's points, as by the command's options. The defaults remove ripple and wrong points."""
 
     remove_ripple: bool = True  # estimate the projector's gamma ripple from the capture and take it out
     remove_flying: bool = True  # mixed pixels at depth edges, and wrong fringe orders

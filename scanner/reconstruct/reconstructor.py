@@ -26,7 +26,8 @@ _FIRST = "the rig's camera"
 
 
 class Reconstructor:
-    """Reconstructs captures of one sequence on one rig. Build it once and call it for each capture."""
+    """Build it once for a sequence and a rig. Called with (frames, H, W), and optionally `colour=`, `maps=True`,
+    `cameras=` and `progress=`, it gives a `Cloud`."""
 
     def __init__(self, sequence: Sequence, rig: Rig, filters: Filters | None = None) -> None:
         plan_sequence(sequence)

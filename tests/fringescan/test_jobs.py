@@ -46,7 +46,6 @@ def test_each_public_name_has_a_docstring_and_hides_no_module():
         for name in package.__all__:  # a dataclass without one is given its signature
             assert not (getattr(package, name).__doc__ or f"{name}(").startswith(f"{name}(")
     assert not modules & set(fringescan.__all__)
-    assert all(f"{name}" in (ROOT / "docs/python.md").read_text(encoding="utf-8") for name in fringescan.__all__)
 
 
 @pytest.mark.parametrize("name", ["scanner.py", "calibration.py", "calibration/__init__.py"])

@@ -1,4 +1,4 @@
-"""Short ASCII lines over TCP, for robots and PLCs that cannot speak HTTP. docs/robots.md gives the protocol."""
+"""Short ASCII lines over TCP, for robots and PLCs that cannot speak HTTP. See docs/reference/server.md."""
 
 import asyncio
 import re

@@ -154,7 +154,7 @@ def test_an_edited_record_does_no_harm(junk):
 
 
 def test_every_public_name_loads_and_is_in_the_manual():
-    page = (Path(__file__).parents[3] / "docs" / "calibration.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[3] / "docs/reference/python.md").read_text(encoding="utf-8")
     for name in calibration.__all__:
         assert getattr(calibration, name).__name__ == name and f"`{name}" in page
 
