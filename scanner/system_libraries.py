@@ -137,6 +137,5 @@ def require_window_system() -> None:
             "There is no desktop to open a window on: DISPLAY is not set. "
             "Run this from a desktop, or name one, as in DISPLAY=:0."
         )
-    missing = {name: package for name, package in _X11_WINDOW.items() if not _loads(name)}
-    if missing:
-        raise _install("Qt", missing)
+    if not all(map(_loads, _X11_WINDOW)):
+        raise _install("Qt", {name: package for name, package in _NEEDS["Qt"].items() if not _loads(name)})

@@ -63,7 +63,7 @@ def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError as error:
-        raise ScannerError('A cluster needs Dask. Install it with: pip install "dask[distributed]"') from error
+        raise ScannerError('A cluster needs Dask. Install it with: pip install "fringescan[cluster]"') from error
     try:
         return Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except ValueError as error:

@@ -18,10 +18,10 @@ def test_an_unknown_library_is_still_named():
 
 def test_a_window_is_refused_before_qt_can_abort(monkeypatch):
     monkeypatch.setattr(module.sys, "platform", "linux")
-    monkeypatch.setattr(module, "_loads", lambda name: name != "libxcb-icccm.so.4")
+    monkeypatch.setattr(module, "_loads", lambda name: name not in ("libEGL.so.1", "libxcb-icccm.so.4"))
     monkeypatch.setenv("DISPLAY", ":0")
     monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
     module.require_window_system()
     monkeypatch.setenv("QT_QPA_PLATFORM", "xcb")
-    with pytest.raises(ScannerError, match=r"apt-get install libxcb-icccm4$"):
+    with pytest.raises(ScannerError, match=r"apt-get install libegl1 libxcb-icccm4$"):
         module.require_window_system()

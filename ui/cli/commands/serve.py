@@ -39,7 +39,7 @@ def serve(
     if not (find_spec("fastapi") and find_spec("uvicorn")):
         raise ScannerError(
             "The server needs the fastapi and uvicorn packages, which are not installed. "
-            "In fringescan's folder, run: pip install '.[server]'"
+            'Install them with: pip install "fringescan[server]"'
         )
     from fringescan.service import Service
     from scanner.files.text import read_text
