@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from itertools import combinations
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,15 +11,19 @@ from scanner.arrays import Array
 from scanner.cloud import PointSet
 from scanner.errors import InputError, ScannerError
 from scanner.geometry.sampling import distinct, length, one_blas_thread, rms, robust_sigma
+from scanner.metrology.fitting import least_squares
 from scanner.metrology.membership import members
-from scanner.metrology.search import FEWEST_POINTS, FINEST_MM, Found, Search, Shape
-from scanner.metrology.shapes import Sphere, principal_axes
+from scanner.metrology.search import FEWEST_POINTS, FINEST_MM, Found, Search
+from scanner.metrology.shapes import Cone, Plane, Sphere, principal_axes
 from scanner.progress import Progress, silent
+
+Shape = TypeVar("Shape", Sphere, Plane, Cone)
 
 DROPPED_SHARE = 0.003  # the worst points, which the guideline lets one drop
 SAME_SIZE = 0.05  # relative difference of diameters: far over a scanner's error, and under the step between balls
 _BAND, _BAND_SIGMAS = 0.003, 12  # of a plane's diagonal, or of its noise: beyond that lies another object
 _NEAR_SPHERE, _NEAREST_POINTS = 0.5, 20_000  # of the radius, for a place picked by eye; and how many are searched first
+_END_SIGMAS = 3  # noise takes a dent at the end of a round face no further past its inliers
 _ROUNDED_TIMES = 10  # a scatter so far over a median of zero shows rounded coordinates
 
 
@@ -161,7 +165,9 @@ def measure_plane(
     best = found[0]
     progress("Fitting the plane", 0, 0)
     diagonal_mm = np.sqrt(12) * float(length(principal_axes(best.xyz)[2]))
-    plane, fit = _fit(xyz, index, best, max(_BAND * diagonal_mm, _BAND_SIGMAS * best.sigma_mm), keep_strays)
+    plane, fit = _fit(
+        xyz, index, best.shape, best.sigma_mm, max(_BAND * diagonal_mm, _BAND_SIGMAS * best.sigma_mm), keep_strays
+    )
     return PlaneFit(**vars(fit), normal=plane.normal)
 
 
@@ -197,15 +203,37 @@ def _spheres_about(xyz: Array, place: Array, diameter_mm: float | None, progress
 
 def _fit_sphere(xyz: Array, index: Array, found: Found[Sphere], keep_strays: bool, progress: Progress) -> SphereFit:
     progress("Fitting the sphere", 0, 0)
-    sphere, fit = _fit(xyz, index, found, found.shape.shell_mm(found.sigma_mm), keep_strays)
+    sphere, fit = _fit(xyz, index, found.shape, found.sigma_mm, found.shape.shell_mm(found.sigma_mm), keep_strays)
     # On a small cap, a larger sphere further back fits nearly as well.
     jacobian = sphere.jacobian(xyz[np.searchsorted(index, fit.index)])
     radius_sigma_mm = fit.rms_mm * float(np.sqrt(np.linalg.pinv(jacobian.T @ jacobian)[3, 3]))
     return SphereFit(**vars(fit), diameter_mm=2 * sphere.radius_mm, diameter_sigma_mm=2 * radius_sigma_mm)
 
 
-def _fit(xyz: Array, index: Array, found: Found[Shape], band_mm: float, keep_strays: bool) -> tuple[Shape, Fit]:
-    shape, sigma_mm = found.shape, found.sigma_mm
+def fit_round_face(xyz: Array, index: Array, cone: Cone, inliers: Array) -> Fit:
+    """A cone's or a cylinder's points, by the sphere's rule. It has no ends of its own, so its `inliers` give them."""
+    cone = least_squares(cone.centred_on(inliers.mean(axis=0)), inliers)
+    sigma_mm = max(robust_sigma(cone.distance(inliers)), FINEST_MM)
+    height_mm, spanned_mm = xyz @ cone.axis, inliers @ cone.axis
+    slack_mm = _END_SIGMAS * sigma_mm
+    past_ends = (height_mm < spanned_mm.min() - slack_mm) | (height_mm > spanned_mm.max() + slack_mm)
+    band_mm = Sphere(cone.centre, abs(cone.radius_mm)).shell_mm(sigma_mm)
+    return _fit(xyz, index, cone, sigma_mm, band_mm, False, past_ends)[1]
+
+
+def _refitted(shape: Shape, xyz: Array) -> Shape:
+    return least_squares(shape, xyz) if isinstance(shape, Cone) else shape.refitted(xyz)
+
+
+def _fit(
+    xyz: Array,
+    index: Array,
+    shape: Shape,
+    sigma_mm: float,
+    band_mm: float,
+    keep_strays: bool,
+    past_ends: Array | None = None,
+) -> tuple[Shape, Fit]:
     near_mm = np.abs(shape.distance(xyz))
     coarse_mm = float(np.quantile(near_mm[near_mm < band_mm], 0.98))
     if sigma_mm <= FINEST_MM < coarse_mm / _ROUNDED_TIMES:
@@ -213,16 +241,16 @@ def _fit(xyz: Array, index: Array, found: Found[Shape], band_mm: float, keep_str
         sigma_mm = coarse_mm
     least_sigma_mm = sigma_mm / 2
     for _ in range(2):  # the search saw a sample, and perhaps only part of the artefact
-        own, strays = members(xyz, shape, sigma_mm, band_mm)
+        own, strays = members(xyz, shape, sigma_mm, band_mm, past_ends)
         if len(own) < FEWEST_POINTS // 2:
             raise ScannerError("The artefact cannot be told from what touches it. Scan it standing free.")
-        shape = shape.refitted(xyz[own])
+        shape = _refitted(shape, xyz[own])
         sigma_mm = max(robust_sigma(shape.distance(xyz[own])), least_sigma_mm)
     if keep_strays:
         own, strays = np.union1d(own, strays), strays[:0]
     dropped = int(DROPPED_SHARE * len(own))
     own = own[np.sort(np.argsort(np.abs(shape.distance(xyz[own])))[: len(own) - dropped])]
-    shape = shape.refitted(xyz[own])
+    shape = _refitted(shape, xyz[own])
     return shape, Fit(shape.centre, index[own], shape.distance(xyz[own]), dropped, len(strays))
 
 

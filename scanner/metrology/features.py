@@ -10,7 +10,7 @@ from scanner.arrays import Array
 from scanner.cloud import PointSet
 from scanner.errors import ScannerError
 from scanner.geometry.sampling import length, one_blas_thread, rms
-from scanner.metrology.artefacts import SAME_SIZE, Fit, measure_plane, measure_sphere, measured_points
+from scanner.metrology.artefacts import SAME_SIZE, Fit, fit_round_face, measure_plane, measure_sphere, measured_points
 from scanner.metrology.fitting import extreme_fit, fit_shape
 from scanner.metrology.round_search import find_cones, find_rims, without_walls
 from scanner.metrology.shapes import AnyShape, Circle, Cone, Cylinder, Plane, Sphere
@@ -69,7 +69,13 @@ def measure_shape(
         )
         index, dropped, strays = artefact.index, artefact.dropped, artefact.strays
     else:
-        index = _found(kind, points, None if near is None else np.asarray(near, float), diameter_mm, progress)
+        xyz, index = measured_points(points)
+        found, own = _found(kind, xyz, None if near is None else np.asarray(near, float), diameter_mm, progress)
+        if isinstance(found, Cone):
+            face = fit_round_face(xyz, index, found, xyz[own])
+            index, dropped, strays = face.index, face.dropped, face.strays
+        else:
+            index = index[own]
     progress(f"Fitting the {kind}", 0, 0)
     xyz = points.xyz[index].astype(np.float64)
     shape = fit_shape(kind, xyz)
@@ -83,12 +89,14 @@ def measure_shape(
     return ShapeFit(shape.centre, index, residual_mm, dropped, strays, kind, method, figures, warnings=warnings)
 
 
-def _found(kind: str, points: PointSet, near: Array | None, diameter_mm: float | None, progress: Progress) -> Array:
-    xyz, index = measured_points(points)
+def _found(
+    kind: str, xyz: Array, near: Array | None, diameter_mm: float | None, progress: Progress
+) -> tuple[AnyShape, Array]:
     is_rim = kind in ("circle", "slot")
     for left in without_walls(xyz, progress) if near is None and not is_rim else [np.arange(len(xyz))]:
         if found := _candidates(kind, xyz[left], near, diameter_mm, progress):
-            return np.asarray(index[left][max(found, key=len)])
+            shape, own = max(found, key=lambda one: len(one[1]))
+            return shape, left[own]
     needs = "be a hole in a flat face, seen all round" if is_rim else "show an arc of at least 40 degrees"
     advice = "Give a point on it, or if" if near is None else "If"
     raise ScannerError(
@@ -98,8 +106,8 @@ def _found(kind: str, points: PointSet, near: Array | None, diameter_mm: float |
 
 def _candidates(
     kind: str, xyz: Array, near: Array | None, diameter_mm: float | None, progress: Progress
-) -> list[Array]:
-    """The indices of the points of each that is of that size, and in that place."""
+) -> list[tuple[AnyShape, Array]]:
+    """Each that is of that size and in that place, with the indices of its inliers."""
     is_rim = kind in ("circle", "slot")
     found: list[tuple[Any, Array]] = []
     found += find_rims(xyz, kind, near, progress) if is_rim else find_cones(xyz, kind == "cone", near, progress)
@@ -108,7 +116,7 @@ def _candidates(
     if near is not None:
         found = [one for one in found if one[0].distance(near[np.newaxis])[0] < _NEAR * abs(one[0].radius_mm)]
         found = sorted(found, key=lambda one: length(xyz[one[1]] - near).min())[:1]
-    return [own for _, own in found]
+    return found
 
 
 def _figures(shape: AnyShape) -> dict[str, Any]:

@@ -9,22 +9,26 @@ import numpy as np
 
 from scanner.arrays import Array
 from scanner.geometry.sampling import components, search_tree
-from scanner.metrology.shapes import Plane, Sphere
+from scanner.metrology.shapes import Cone, Plane, Sphere
 
 _NEIGHBOURS = 8  # the ring about a pixel
 _OFF_SIGMAS, _STRAY_SIGMAS = 3.0, 6.0  # noise takes few points beyond the first, and none beyond the second
 _FORM_TIMES_NOISE, _FORM_STEP = 2, 0.2  # a scatter so far over the noise is form, which steps by this share at most
 
 
-def members(xyz: Array, shape: Sphere | Plane, sigma_mm: float, band_mm: float) -> tuple[Array, Array]:
+def members(
+    xyz: Array, shape: Sphere | Plane | Cone, sigma_mm: float, band_mm: float, past_ends: Array | None = None
+) -> tuple[Array, Array]:
     """Indices of the artefact's points, and of the strays within `band_mm` of it.
 
-    A surface that reaches further than `band_mm` from the shape is another object.
+    A surface that reaches further than `band_mm` from the shape is another object. So is one that reaches a point
+    marked in `past_ends`, as the next step of a shaft does.
     """
     distance_mm = shape.distance(xyz)
     near = np.flatnonzero(np.abs(distance_mm) < 3 * band_mm)
     xyz, distance_mm = xyz[near], distance_mm[near]
     size_mm = np.abs(distance_mm)
+    away = (size_mm > band_mm) | (False if past_ends is None else past_ends[near])
     off = np.flatnonzero(size_mm > _OFF_SIGMAS * sigma_mm)
     if len(near) <= 3 * _NEIGHBOURS:
         return near, off[:0]
@@ -36,7 +40,7 @@ def members(xyz: Array, shape: Sphere | Plane, sigma_mm: float, band_mm: float) 
 
     row, column = np.nonzero(alike & on_surface[off, np.newaxis] & on_surface[around])
     label = components(len(xyz), off[row], around[row, column])
-    leads_away = np.bincount(label, size_mm > band_mm)[label] > 0
+    leads_away = np.bincount(label, away)[label] > 0
     foreign = on_surface & leads_away
     # Where another surface meets the artefact, its last points are within the noise of both.
     foot = xyz[foreign & (size_mm < band_mm)]
@@ -46,11 +50,11 @@ def members(xyz: Array, shape: Sphere | Plane, sigma_mm: float, band_mm: float) 
 
     lone = np.bincount(label)[label] < _NEIGHBOURS
     stray = (lone & (size_mm > _STRAY_SIGMAS * sigma_mm)) | _out_of_line(xyz, shape, sigma_mm)
-    inside = ~foreign & (size_mm <= band_mm)
+    inside = ~foreign & ~away
     return near[inside & ~stray], near[inside & stray]
 
 
-def _out_of_line(xyz: Array, shape: Sphere | Plane, sigma_mm: float) -> Array:
+def _out_of_line(xyz: Array, shape: Sphere | Plane | Cone, sigma_mm: float) -> Array:
     """Strays on an artefact whose form error is so much above the noise that they hide within it."""
     distance_mm = shape.distance(xyz)
     tree = search_tree(xyz - distance_mm[:, np.newaxis] * shape.normals(xyz))

@@ -48,7 +48,7 @@ def without_walls(xyz: Array, progress: Progress) -> Iterator[Array]:
 
 
 def find_cones(xyz: Array, tapers: bool, near: Array | None, progress: Progress) -> list[tuple[AnyShape, Array]]:
-    """Each cone or cylinder that was found, and the indices of its points."""
+    """Each cone or cylinder that was found, and the indices of its inliers, which leave out any dent."""
     some = sample(xyz if near is None else xyz[np.argsort(length(xyz - near))[:_SEARCHED]], _SEARCHED)
     tree = search_tree(some)
     normal, noise = local_planes(tree, some, 20).normal, max(noise_mm(some), FINEST_MM)
@@ -73,7 +73,7 @@ def find_cones(xyz: Array, tapers: bool, near: Array | None, progress: Progress)
         if grown := _grown(some, normal, patch, tapers, noise):
             taken[grown[2]] = True
             found.append(grown[:2])
-    return [(cone, _members(xyz, cone, sigma_mm)) for cone, sigma_mm in found]
+    return [(cone, _inliers(xyz, cone, sigma_mm)) for cone, sigma_mm in found]
 
 
 def _start(xyz: Array, normal: Array, tapers: bool) -> Cone:
@@ -118,8 +118,8 @@ def _grown(xyz: Array, normal: Array, own: Array, tapers: bool, noise: float) ->
     return cone, sigma_mm, own
 
 
-def _members(xyz: Array, cone: Cone, sigma_mm: float) -> Array:
-    """The points on it, less those of the faces that cut through its surface."""
+def _inliers(xyz: Array, cone: Cone, sigma_mm: float) -> Array:
+    """The points within its noise, less those of the faces that cut through its surface."""
     distance_mm = np.abs(cone.distance(xyz))
     own = np.flatnonzero(distance_mm < _BAND_SIGMAS * sigma_mm)
     around = xyz[distance_mm < max(10 * sigma_mm, abs(cone.radius_mm) / 4)]

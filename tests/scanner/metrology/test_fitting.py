@@ -82,6 +82,19 @@ def test_shapes_are_found_in_clutter():
         fitted("cylinder", xyz, all_points=False, diameter_mm=30, near=POSE.apply(pin[0]))
 
 
+@pytest.mark.parametrize(("kind", "taper", "dent_mm"), [("cylinder", 0, -0.3), ("cone", 0.2, 0.3), ("cylinder", 0, 0)])
+def test_a_round_form_keeps_a_dent_but_no_shoulder_or_step(kind, taper, dent_mm):
+    random = np.random.default_rng(0)
+    turn, height = np.mgrid[0:2.6:70j, 0:26:70j].reshape(2, -1)
+    dent = dent_mm * np.exp(-((10 * (turn - 1.3)) ** 2 + (height - 10) ** 2) / 4)
+    shaft = revolved(10 + taper * height + dent - 0.4 * (height > 21), turn, height)
+    shoulder = revolved(*np.mgrid[10.3:15:14j, 0:2.6:70j].reshape(2, -1), 0)
+    xyz = np.vstack([shaft, shoulder])
+    found = fitted(kind, POSE.apply(xyz + random.normal(0, 0.005, xyz.shape)), all_points=False)
+    assert found.form_mm == pytest.approx(abs(dent_mm) or 0.03, rel=0.2)
+    assert found.points > 3000 and found.index.max() < len(shaft) and height[found.index].max() < 21
+
+
 def test_a_small_pin_is_found_before_a_wall():
     random = np.random.default_rng(0)
     wall = random.uniform((-150, -150, -20), (150, 150, -20), (60_000, 3))
