@@ -62,3 +62,10 @@ def test_a_plan_is_made_saved_and_run(start, tmp_path):
     assert len(window.view.plot.cut.xyz) > 50
     operator.click(window.export, tmp_path / "next.csv")
     assert "bore position" in (tmp_path / "next.csv").read_text("utf-8-sig")
+
+    Points(Block().scanned(np.random.default_rng(1), 0.9) + 200).save(tmp_path / "other.ply")
+    operator.drop(tmp_path / "other.ply")
+    first, other = window.bench.results
+    operator.drop(tmp_path / "next.ply")
+    assert window.bench.results == [window.bench.result, other] and window.bench.result is not first
+    assert window.bench.is_current and window.verdict.text().startswith("next")

@@ -41,12 +41,13 @@ class Bench(QObject):
         self.cad: Cad | None = None
         self.path: Path | None = None
         self.results: list[Inspection] = []  # by the present plan, of each scan in turn
+        self.result: Inspection | None = None  # the newest of them
         self.follows_scans = False
         self.removes_table = False
         self._steps: list[Inspector] = []
         self._place = 0
         self._saved: Plan | None = None
-        self._inspected: object = None  # the document that the last result is of
+        self._places: dict[object, int] = {}  # in `results`, by a scan's identity and by its stamp
         self._seen = self._identity
         session.workspace.changed.connect(self._document_changed)
 
@@ -57,10 +58,6 @@ class Bench(QObject):
     @property
     def plan(self) -> Plan:
         return self._steps[self._place].plan
-
-    @property
-    def result(self) -> Inspection | None:
-        return self.results[-1] if self.results else None
 
     @property
     def unsaved(self) -> bool:
@@ -109,7 +106,7 @@ class Bench(QObject):
 
     def _plan_changed(self) -> None:
         self._session.computing.drop("inspect")
-        self.results, self._inspected = [], None
+        self.results, self.result, self._places = [], None, {}
         self.notices.clear()
         self.changed.emit()
 
@@ -140,11 +137,13 @@ class Bench(QObject):
         job = partial(in_worker, fringescan.inspect, document.points, self.plan, **options)
 
         def done(result: Inspection) -> None:
-            if self._inspected is document.identity:
-                self.results.pop()  # a part counts once in the trends
             assert self.cad
-            self.results.append(replace(result, model=self.cad.model))
-            self._inspected = document.identity
+            # A scan counts once in the trends. Opened again, it has another identity but the same stamp.
+            keys = document.identity, document.stamp
+            place = next((self._places[key] for key in keys if key in self._places), len(self.results))
+            self._places |= dict.fromkeys(keys, place)
+            self.result = replace(result, model=self.cad.model)
+            self.results[place : place + 1] = [self.result]
             self.notices.warn(" ".join(result.warnings)) if result.warnings else self.notices.clear()
             self.changed.emit()
 
@@ -156,8 +155,9 @@ class Bench(QObject):
 
     @property
     def is_current(self) -> bool:
-        """Whether the last result is of the scan that is shown."""
-        return bool(self.results) and self._inspected is self._identity
+        """Whether the newest result is of the scan that is shown."""
+        place = self._places.get(self._identity)
+        return place is not None and self.results[place] is self.result
 
     def export(self, path: Path) -> None:
         found = Series(list(self.results)) if self.results[1:] else self.results[0]
