@@ -15,6 +15,7 @@ from scanner.assembly.by_hand import FEWEST_PAIRS as FEWEST_PAIRS
 from scanner.assembly.by_hand import pose_from_pairs as pose_from_pairs
 from scanner.assembly.fusion import fuse
 from scanner.assembly.orientation import seen_from_origin
+from scanner.assembly.repeats import without_repeats
 from scanner.assembly.stored import load_each_pose, load_pairs, load_poses, load_turntable, save_poses
 from scanner.assembly.surface import sample_surface, spans_a_surface
 from scanner.cloud import PointSet
@@ -89,12 +90,16 @@ class Alignment(alignment.Alignment):
     ) -> "Alignment":
         """With another set, such as that of the part turned over. Each set moves as one.
 
+        A scan that is in both is kept once, and places one set on the other.
         If their shapes do not decide, give three or more `pairs`: a point in the other's frame, and in this one's.
         """
         known = _joining([(self.sets, len(self.views)), (other.sets, len(other.views))], pairs)
         surfaces = self.surfaces | {len(self.views) + number: one for number, one in other.surfaces.items()}
-        names = [view.name for view in other.views]
-        return _again(self, names, other.clouds, replace(known, surfaces=surfaces), tolerance_mm, progress)
+        count = len(self.views)
+        kept, known = without_repeats([*self.clouds, *other.clouds], replace(known, surfaces=surfaces), count)
+        new = [number - count for number in kept[count:]]
+        names, clouds = [other.views[number].name for number in new], [other.clouds[number] for number in new]
+        return _again(self, names, clouds, known, tolerance_mm, progress)
 
     def place(
         self,
@@ -156,7 +161,8 @@ def align(
     guesses = _guesses(len(clouds), turntable, angles, poses)
     if (guesses or angles or markers_mm) and (aligned or pairs is not None):
         raise InputError("Angles, poses or markers place every view. Leave them out, or else the sets and the pairs.")
-    known = replace(_joining(_sets_in(aligned, len(clouds)), pairs), on_turntable=poses is None)
+    parts = _sets_in(aligned, len(clouds))
+    known = replace(_joining(parts, pairs), on_turntable=poses is None)
     if markers_mm is not None:
         from fringescan.markers import place_by_markers
 
@@ -168,6 +174,9 @@ def align(
         for done, cloud in enumerate(clouds):
             progress("Reading scans", done, len(clouds))
             views.append(load_points(cloud, unit=unit, remove_table=remove_table, progress=progress))
+        if aligned:
+            kept, known = without_repeats(views, known, parts[0][1])
+            views, names = [views[number] for number in kept], [names[number] for number in kept]
         with naming_doubts(*(view.unit_doubt for view in views)):
             if angles and not turntable:
                 guesses = _about_their_axis(views, angles, progress)

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import fringescan
+from fringescan.common import ALIGNMENT_NAME
+from fringescan.merging import load_alignment
 from scanner.errors import InputError, ScannerError
 from scanner.geometry.transform import Transform
 from tests.support.by_hand import POSES, box_views, clicked_pairs
@@ -48,3 +50,19 @@ def test_a_turned_over_set_is_joined_and_a_scan_added():
     places = 60 * np.array([(0, 0, -1), (0.7, 0, -0.7), (0.3, 0.5, -0.8)])
     pairs = np.stack([poses[2].apply(places) + 1, poses[0].apply(places)], axis=1)
     assert worst_pose_error_mm(top.join(under, pairs=pairs), poses[:4]) < 0.05
+
+
+def test_a_scan_that_two_alignments_share_is_kept_once(tmp_path):
+    random, poses = np.random.default_rng(0), [camera_pose(angle, 25) for angle in (0, 40, 80)]
+    a, b, c = (view(Blob(1), random, pose, 4000) for pose in poses)
+    cropped = b.select(np.arange(len(b)) % 10 > 0)
+    left, right = fringescan.align([a, b]), fringescan.align([c, cropped])  # whose names are alike, and say nothing
+    left.save(tmp_path / "left")
+    right.save(tmp_path / "right")
+    by_files = fringescan.align(
+        [a, b, c, cropped], aligned=[tmp_path / name / ALIGNMENT_NAME for name in ("left", "right")]
+    )
+    for whole in (left.join(load_alignment(tmp_path / "right")), by_files):
+        assert len(whole.views) == 3 and worst_pose_error_mm(whole, poses) < 0.05
+    again = left.join(left)
+    assert [one.overlap for one in again.views] == pytest.approx([one.overlap for one in left.views], abs=0.02)
