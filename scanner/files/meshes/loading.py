@@ -1,4 +1,4 @@
-"""Reads the shape of a mesh: STL, OBJ or PLY, or a STEP file's faces."""
+"""Reads a mesh and any colours of its vertices: STL, OBJ or PLY, or a STEP file's faces."""
 
 import re
 from pathlib import Path
@@ -44,4 +44,4 @@ def load_mesh(path: Path | str) -> TriangleMesh:
     triangles = polygons.triangles(points.xyz)
     if not len(triangles):
         raise InputError(f"{path} holds no triangles. Export the part as a mesh.")
-    return TriangleMesh(points.xyz.astype(np.float64), triangles.astype(np.int32))
+    return TriangleMesh(points.xyz.astype(np.float64), triangles.astype(np.int32), points.colour)

@@ -156,7 +156,7 @@ def with_file(document: Document, file: Path, unit: str | None, progress: Progre
     progress(f"Reading {file.name}", 0, 0)
     held = fringescan.load(file, unit=unit)
     if isinstance(held, fringescan.Mesh):
-        return replace(document, whole_mesh=with_finish(held, file) if file.name == MESH_NAME else held)
+        return replace(document, whole_mesh=with_finish(held, file.parent) if file.name == MESH_NAME else held)
     if isinstance(held, Cloud):
         return replace(document, cloud=held, uncropped=replace(shown_points(held), unit_doubt=""))
     return replace(document, cloud=None, uncropped=held)

@@ -1,4 +1,4 @@
-"""What a mesh's entry holds beyond its shape: its colours, its texture, and that it stands upright."""
+"""What a mesh's entry holds beyond its PLY file: its texture, and that it stands upright."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -8,7 +8,6 @@ from zipfile import BadZipFile
 import numpy as np
 
 from fringescan import Mesh
-from scanner.files.clouds import load_points
 from scanner.mesh import Texture
 
 _NAME = "finish.npz"
@@ -20,11 +19,7 @@ def save_finish(folder: Path, mesh: Mesh) -> None:
         np.savez_compressed(folder / _NAME, **arrays)
 
 
-def with_finish(mesh: Mesh, file: Path) -> Mesh:
-    """`mesh` is the shape alone, as it was read from `file`."""
-    folder, colour = file.parent, load_points(file).colour
-    if colour is not None and len(colour) == len(mesh.vertices):
-        mesh = replace(mesh, colour=colour)
+def with_finish(mesh: Mesh, folder: Path) -> Mesh:
     if not (folder / _NAME).is_file():
         return mesh
     try:

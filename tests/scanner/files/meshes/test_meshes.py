@@ -51,6 +51,7 @@ def test_round_trip_under_an_awkward_name(tmp_path, suffix):
     save_mesh(path, MESH)
     read = load_mesh(path)
     assert read.vertices[read.triangles] == pytest.approx(CORNERS, abs=1e-4)
+    assert read.colour is None if suffix == ".stl" else np.array_equal(read.colour, MESH.colour)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
