@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 from scipy.ndimage import map_coordinates
-from scipy.sparse import csr_matrix
+from scipy.sparse import csr_matrix, diags, identity
 from scipy.sparse.csgraph import dijkstra
 
 from scanner.arrays import Array
@@ -15,7 +15,7 @@ from scanner.assembly.texture.raster import rasterise
 from scanner.errors import ScannerError
 from scanner.geometry.lens import Lens
 from scanner.geometry.rig import Rig
-from scanner.geometry.sampling import dot, length, one_blas_thread, search_tree, unit
+from scanner.geometry.sampling import dot, length, one_blas_thread, unit
 from scanner.geometry.transform import Transform
 from scanner.mesh import Texture, TriangleMesh
 from scanner.progress import Progress, silent
@@ -29,8 +29,11 @@ _HIGHLIGHT_COS, _SPOILT_WEIGHT = 0.985, 0.02  # within 10 degrees of a mirror's 
 _WHITE_QUANTILE, _WHITE = 0.99, 0.85  # with no reference in view, the brightest colour is taken to be white paper's
 _STEADY_PX, _MOST_STEADYING_STEPS = 3.0, 12
 _TEXELS_AT_ONCE = 200_000
-_DOUBTFUL_RINGS = 3  # of vertices round what no view saw, which were seen only at a graze
-_BLUR_NEIGHBOURS, _BLUR_SAMPLES = 16, 4000  # unseen places are blurred over so many of so many
+_DOUBTFUL_RINGS = (
+    3  # of vertices round what no view saw, where the mesh is a guess and a pixel may show what lies behind
+)
+_GRAZING_WEIGHT = 0.35**_SHARPNESS  # seen and lit from 54 degrees: in those rings, a view with less is not believed
+_BLUR_STEPS = 8  # of averaging over a ring, which soften the borders between guessed colours over about two rings
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,10 +107,12 @@ def textured(mesh: TriangleMesh, photographs: Sequence[Photograph], progress: Pr
     normals = _steadied(mesh, min(view.pixel_mm for view in views))
     samples = [view.sample(mesh.vertices, normals) for view in views]
     gains = _gains(samples)
-    at_vertices, seen = _blended(samples, gains)
+    at_vertices, weight = _blended(samples, gains)
     if not at_vertices.any():
         raise ScannerError("None of the photographs shows the mesh. Give the scans that the cloud was made from.")
-    at_vertices[~seen] = _spread(mesh, at_vertices, seen)
+    sure = _clear_of_unseen(mesh, weight > 0)
+    seen = sure | (weight > _GRAZING_WEIGHT)
+    at_vertices[~seen] = _spread(mesh, at_vertices, seen, sure)
     exposure = _WHITE / np.quantile(at_vertices[seen].max(axis=1), _WHITE_QUANTILE)
 
     progress("Laying out the texture", 0, 0)
@@ -122,8 +127,9 @@ def textured(mesh: TriangleMesh, photographs: Sequence[Photograph], progress: Pr
             np.einsum("nc,nck->nk", shares, each[corners]) for each in (mesh.vertices, normals, at_vertices)
         )
         normal = unit(normal)
-        colour, seen = _blended([view.sample(xyz, normal) for view in views], gains)
-        image[texels] = _srgb(exposure * np.where(seen[:, np.newaxis], colour, rough))
+        colour, weight = _blended([view.sample(xyz, normal) for view in views], gains)
+        trusted = weight > np.where(seen[corners].all(axis=1), 0, _GRAZING_WEIGHT)
+        image[texels] = _srgb(exposure * np.where(trusted[:, np.newaxis], colour, rough))
     texture = Texture(image.reshape(*atlas.triangle.shape, 3), atlas.uv, atlas.corners)
     return replace(mesh, colour=_srgb(exposure * at_vertices), texture=texture)
 
@@ -139,26 +145,34 @@ def _steadied(mesh: TriangleMesh, pixel_mm: float) -> Array:
 
 
 def _blended(samples: list[tuple[Array, Array]], gains: Array) -> tuple[Array, Array]:
-    """The views' mean colour, and whether any saw the point."""
+    """The views' mean colour, and their whole weight: 0 where none saw the point."""
     total = np.sum([weight for _, weight in samples], axis=0)
     colour = sum(gain * each * weight[:, np.newaxis] for gain, (each, weight) in zip(gains, samples, strict=True))
-    return colour / np.maximum(total, 1e-30)[:, np.newaxis], total > 0
+    return colour / np.maximum(total, 1e-30)[:, np.newaxis], total
 
 
-def _spread(mesh: TriangleMesh, colour: Array, seen: Array) -> Array:
-    """For the vertices that no view saw: the nearest colour along the surface, blurred."""
+def _clear_of_unseen(mesh: TriangleMesh, seen: Array) -> Array:
+    """The seen vertices, less the doubtful rings. All of them, if none would be left."""
     start, end = mesh.edges()
     sure = seen.copy()
     for _ in range(_DOUBTFUL_RINGS):
         sure[start[~sure[end]]] = False
+    return sure if sure.any() else seen
+
+
+def _spread(mesh: TriangleMesh, colour: Array, seen: Array, sure: Array) -> Array:
+    """For the vertices that were not seen: the nearest sure colour along the surface, blurred."""
+    start, end = mesh.edges()
     links = csr_matrix((length(mesh.vertices[start] - mesh.vertices[end]) + 1e-9, (start, end)), (len(seen),) * 2)
-    sources = np.flatnonzero(sure if sure.any() else seen)
-    source = dijkstra(links, False, sources, return_predecessors=True, min_only=True)[2][~seen]
+    source = dijkstra(links, False, np.flatnonzero(sure), return_predecessors=True, min_only=True)[2]
     nearest = np.where(source[:, np.newaxis] < 0, colour[seen].mean(axis=0), colour[source.clip(0)])
-    if len(nearest) < _BLUR_NEIGHBOURS:
-        return np.asarray(nearest)
-    xyz, some = mesh.vertices[~seen], np.random.default_rng(0).permutation(len(nearest))[:_BLUR_SAMPLES]
-    return np.asarray(nearest[some][search_tree(xyz[some]).query(xyz, _BLUR_NEIGHBOURS)[1]].mean(axis=1))
+    # Only along edges: what is near in space may be another surface, across the very gap that hid this one.
+    around = csr_matrix(links + links.T + identity(len(seen)) > 0, dtype=np.float64)[~seen]
+    around = diags(1 / np.diff(around.indptr)) @ around
+    unseen = np.flatnonzero(~seen)
+    for _ in range(_BLUR_STEPS):
+        nearest[unseen] = around @ nearest
+    return np.asarray(nearest[unseen])
 
 
 def _gains(samples: list[tuple[Array, Array]]) -> Array:
