@@ -23,7 +23,7 @@ FillHolesOption = Annotated[
 def tell_of_mesh(mesh: "fringescan.Mesh", outputs: Iterable[Path]) -> dict[str, Any]:
     """Say what was written, and give the same for --json."""
     volume_mm3 = mesh.volume_mm3 if mesh.is_closed else None
-    state = "open" if volume_mm3 is None else f"closed, {volume_mm3:,.1f} cubic mm"
+    state = "not closed" if volume_mm3 is None else f"closed, {volume_mm3:,.1f} cubic mm"
     say(f"Wrote {', '.join(map(str, outputs))}: {len(mesh.triangles):,} triangles, {state}.")
     counts = {"vertices": len(mesh.vertices), "triangles": len(mesh.triangles), "warnings": mesh.warnings}
     return {**counts, "closed": volume_mm3 is not None, "volume_mm3": volume_mm3}

@@ -124,5 +124,5 @@ def _take_poses(setup: "Setup", board: "Board", count: int, keep: Path | None) -
             say(f"{name}: {poses.left_out.get(name) or poses.observations[-1].summary}")
             poses.require_the_right_board()
     if keep and taken:
-        say(f"The poses are in {keep}.")
+        say(f"Kept the poses in the folder {keep}.")
     return poses
