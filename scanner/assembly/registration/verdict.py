@@ -149,6 +149,8 @@ class Trial:
         rivals = (one for one in alike if _as_free(one, best, _MISSING_SLACK if self._holds(one) else _WHOLE_MISSING))
         if any(best.held_by_ends or not self._settles_on(one, best) for one in rivals):
             return Verdict.AMBIGUOUS
+        if best.held_by_ends and any(_far_wider(one, best) for one in alike):
+            return Verdict.AMBIGUOUS
         if faces < 2 or (faces == 2 and best.overlap < _TWO_FACE_OVERLAP):
             return Verdict.AMBIGUOUS
         if faces < _FEWEST_FACES and (not _outlines_agree(best) or is_convex(self.moving, self.fixed, best)):
@@ -238,6 +240,11 @@ def _ends_convince(evidence: Evidence, repetitive: bool) -> bool:
     if evidence.overlap > _WHOLE_OVERLAP:
         return True
     return not repetitive and evidence.overlap > _ENDS_OVERLAP and evidence.missing < _SURE_MISSING
+
+
+def _far_wider(other: Evidence, best: Evidence) -> bool:
+    """Ends place a view only roughly, so the true pose too may leave some of its rim in another's free space."""
+    return other.overlap > _RIVAL_TIMES * best.overlap and other.seen_through < _MOST_FALSE_POINTS
 
 
 def _as_free(other: Evidence, best: Evidence, missing_slack: float) -> bool:

@@ -19,3 +19,9 @@ def test_what_stands_in_the_way_picks_the_true_pose(seed):
 def test_a_perfect_fit_is_refused_if_another_pose_could_be_the_true_one(seed):
     (refused,) = align(trial(seed).clouds).refused
     assert "more than one way" in refused.refusal
+
+
+def test_ends_do_not_outweigh_a_pose_that_shares_far_more():
+    case = trial(1002)  # a bracket, whose first view also fits the wrong way round
+    alignment = align(case.clouds[:4])
+    assert len(alignment.refused) <= 1 and misplacement_mm(alignment, case.poses[:4]) < 1
