@@ -1,4 +1,7 @@
-"""How often the stated 95 % intervals hold the truth, over seeded blocks with random faults and 20 µm of noise."""
+"""How often the stated 95 % intervals hold the truth, over seeded blocks with random faults and 20 µm of noise.
+
+Takes the number of parts and the first seed. The intervals were tuned on seeds below 200.
+"""
 
 import sys
 
@@ -10,9 +13,10 @@ from scanner.geometry.transform import Transform
 from tests.support.blocks import Block, block_plan
 
 PARTS = int(sys.argv[1]) if sys.argv[1:] else 200
+FIRST_SEED = int(sys.argv[2]) if sys.argv[2:] else 0
 
 plan, errors, intervals = prepared(block_plan()), [], []
-for seed in range(PARTS):
+for seed in range(FIRST_SEED, FIRST_SEED + PARTS):
     random = np.random.default_rng(seed)
     block = Block.drawn(random)
     # As a best fit would leave it. The search for the pose is not on trial, and would take most of the time.

@@ -1,6 +1,6 @@
 """How often `merge` is right, refuses, or is wrong, on made-up parts whose poses are known.
 
-Takes the first and the last seed. The thresholds were chosen on seeds below 460.
+Takes the first and the last seed. The thresholds were chosen on seeds below 1200.
 """
 
 import sys

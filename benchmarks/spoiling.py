@@ -1,4 +1,7 @@
-"""10,000 spoiled and 1,000 sound small captures: python -m benchmarks.spoiling [SEEDS]. Each seed gives 20 and 2."""
+"""10,000 spoiled and 1,000 sound small captures: python -m benchmarks.spoiling [SEEDS [FIRST]].
+
+Each seed gives 20 and 2. The diagnosis was tuned on seeds below 500.
+"""
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
@@ -13,10 +16,9 @@ def of_seed(seed):
     return list(outcomes(seed))
 
 
-def main():
+def main(count=SEEDS, first=0):
     with ProcessPoolExecutor() as pool:
-        seeds = range(int(sys.argv[1]) if sys.argv[1:] else SEEDS)
-        found = [outcome for own in pool.map(of_seed, seeds, chunksize=5) for outcome in own]
+        found = [outcome for own in pool.map(of_seed, range(first, first + count), chunksize=5) for outcome in own]
     sound = [outcome for outcome in found if outcome.kind == "sound"]
     warned = [outcome for outcome in sound if outcome.warnings]
     missed = [outcome for outcome in found if outcome.missed]
@@ -43,4 +45,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    main(*map(int, sys.argv[1:]))
