@@ -29,9 +29,7 @@ _HIGHLIGHT_COS, _SPOILT_WEIGHT = 0.985, 0.02  # within 10 degrees of a mirror's 
 _WHITE_QUANTILE, _WHITE = 0.99, 0.85  # with no reference in view, the brightest colour is taken to be white paper's
 _STEADY_PX, _MOST_STEADYING_STEPS = 3.0, 12
 _TEXELS_AT_ONCE = 200_000
-_DOUBTFUL_RINGS = (
-    3  # of vertices round what no view saw, where the mesh is a guess and a pixel may show what lies behind
-)
+_DOUBTFUL_RINGS = 3  # of vertices round what no view saw, where a pixel may show what lies behind the mesh
 _GRAZING_WEIGHT = 0.35**_SHARPNESS  # seen and lit from 54 degrees: in those rings, a view with less is not believed
 _BLUR_STEPS = 8  # of averaging over a ring, which soften the borders between guessed colours over about two rings
 

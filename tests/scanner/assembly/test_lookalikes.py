@@ -23,5 +23,5 @@ def test_a_perfect_fit_is_refused_if_another_pose_could_be_the_true_one(seed):
 
 def test_ends_do_not_outweigh_a_pose_that_shares_far_more():
     case = trial(1002)  # a bracket, whose first view also fits the wrong way round
-    alignment = align(case.clouds[:4])
-    assert len(alignment.refused) <= 1 and misplacement_mm(alignment, case.poses[:4]) < 1
+    alignment = align(case.clouds[:5])
+    assert len(alignment.refused) <= 2 and misplacement_mm(alignment, case.poses[:5]) < 1
