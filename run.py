@@ -157,7 +157,7 @@ def lint() -> int:
 
 
 def benchmark(arguments: list[str]) -> int:
-    names = sorted(path.stem for path in (ROOT / "benchmarks").glob("*.py") if "__main__" in path.read_text("utf-8"))
+    names = sorted(path.stem for path in (ROOT / "benchmarks").glob("*.py"))
     if not arguments or arguments[0] not in names:
         say(f"Name a benchmark: {', '.join(names)}.")
         return 2

@@ -153,7 +153,7 @@ def main() -> None:
         stalls_ms(painting, window.close, lambda: session.idle)
     worst = max(longest_ms, key=longest_ms.__getitem__)
     print(f"longest stall: {longest_ms[worst]:.0f} ms, in {worst}   (target: at most {TARGET_MS:g})")
-    sys.exit(longest_ms[worst] > TARGET_MS)
+    sys.exit(bool(longest_ms[worst] > TARGET_MS))
 
 
 if __name__ == "__main__":
