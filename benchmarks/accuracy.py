@@ -1,12 +1,14 @@
 """Prints the figures in docs/reference/figures.md. The tests hold the same trials to their limits."""
 
-from pathlib import Path
+import numpy as np
 
+import fringescan
 import scanner
+from benchmarks.speed import REAL, REAL_RIGS
 from scanner.patterns.presets import PRESETS
 from tests.support import trials
 
-REAL_GAMMA = Path(__file__).resolve().parents[2] / "shared/captures/phase-shifting/object1"
+REAL_GAMMA = REAL / "phase-shifting/object1"
 
 
 def show(name, figures):
@@ -22,6 +24,10 @@ def main():
         show(trial.__name__, trial())
     if REAL_GAMMA.is_dir():
         show("real gamma", trials.period_disagreement(scanner.load_capture(REAL_GAMMA)))
+        for name, rig in (REAL_RIGS | {"../stereo/bust": "../stereo/bust"}).items():
+            cloud = fringescan.reconstruct(REAL / name, rig=REAL / rig)
+            depths_mm = np.nanpercentile(cloud.xyz[..., 2], (5, 50, 95)).round(1)
+            print(f"{name}: {cloud.point_count:,} points; 5, 50 and 95 % of depths {depths_mm}")
 
 
 if __name__ == "__main__":
