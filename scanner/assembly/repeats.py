@@ -7,16 +7,16 @@ import numpy as np
 from scanner.arrays import Array
 from scanner.assembly.alignment import Known
 from scanner.cloud import PointSet
+from scanner.geometry.sampling import point_hashes
 from scanner.geometry.transform import Transform
 
 _TRIED_POINTS = 500  # enough to tell a share to a few per cent
 _SAME_SHARE = 0.9  # of the smaller cloud: a crop keeps its points exactly, and noise lets no other scan repeat them
-_MIXER = np.uint64(0x9E3779B97F4A7C15)  # odd, so that a product loses no bit
 
 
 def without_repeats(clouds: Sequence[PointSet], known: Known, start: int) -> tuple[list[int], Known]:
     """The views to keep, and what is known in their new numbers. Those before `start` all stay."""
-    keys = [_point_keys(cloud.xyz) for cloud in clouds]
+    keys = [np.sort(point_hashes(cloud.xyz)) for cloud in clouds]  # names cannot tell: every set may have a "view 1"
     kept, numbers = list(range(start)), list(range(start))
     for view in range(start, len(clouds)):
         numbers.append(next((new for new, old in enumerate(kept) if _is_same(keys[old], keys[view])), len(kept)))
@@ -30,12 +30,6 @@ def without_repeats(clouds: Sequence[PointSet], known: Known, start: int) -> tup
         by_hand = None  # the shared scan has placed them, and more exactly
     surfaces = {new: known.surfaces[old] for new, old in enumerate(kept) if old in known.surfaces}
     return kept, Known(sets, by_hand, surfaces, known.on_turntable)
-
-
-def _point_keys(xyz: Array) -> Array:
-    """A hash of each point as a file's float32 keeps it, sorted. Names cannot tell: every set may have a "view 1"."""
-    x, y, z = np.ascontiguousarray(xyz, np.float32).view(np.uint32).astype(np.uint64).T
-    return np.sort((x * _MIXER + y) * _MIXER + z)
 
 
 def _is_same(a: Array, b: Array) -> bool:

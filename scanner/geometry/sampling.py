@@ -48,12 +48,18 @@ def search_tree(xyz: Array) -> Any:
     return cKDTree(xyz, balanced_tree=False, compact_nodes=False)
 
 
+def point_hashes(xyz: Array) -> Array:
+    """A hash of each point as a file's float32 keeps it."""
+    bits = np.ascontiguousarray(xyz, dtype=np.float32).view(np.uint32)
+    hashes = np.zeros(len(xyz), dtype=np.uint64)
+    for axis, factor in enumerate(_HASH_FACTORS):
+        hashes = (hashes ^ (hashes >> np.uint64(29)) ^ bits[:, axis]) * factor
+    return hashes
+
+
 def _ranks(xyz: Array) -> tuple[Array, Array]:
     """A hash of each point, and the different hashes in order."""
-    bits = np.ascontiguousarray(xyz, dtype=np.float32).view(np.uint32)
-    rank = np.zeros(len(xyz), dtype=np.uint64)
-    for axis, factor in enumerate(_HASH_FACTORS):
-        rank = (rank ^ (rank >> np.uint64(29)) ^ bits[:, axis]) * factor
+    rank = point_hashes(xyz)
     ordered = np.sort(rank)
     return rank, ordered[np.append(True, ordered[1:] != ordered[:-1])[: len(xyz)]]
 

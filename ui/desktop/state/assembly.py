@@ -70,8 +70,8 @@ class Assembly(QObject):
         assert document.alignment
         if document.alignment.refused:
             unchecked = "Look the others over before you merge, as fewer scans check them."
-            can_merge = len(document.alignment.sets[0]) > 1
-            self._notices.warn(" ".join([*document.warnings, *[unchecked] * can_merge]), "place")
+            advice = [unchecked] if len(document.alignment.sets[0]) > 1 else []  # one scan cannot be merged
+            self._notices.warn(" ".join([*document.warnings, *advice]), "place")
         elif document.warnings:
             self._notices.warn(" ".join(document.warnings), "merge")
         else:
